@@ -1,0 +1,6 @@
+"""``python -m routefw``."""
+
+from routefw.cli.main import main
+
+if __name__ == "__main__":
+    main()

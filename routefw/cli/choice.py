@@ -1,0 +1,87 @@
+"""The flags that choose a method and its settings."""
+
+import contextlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import routefw
+from routefw.cli.groups import OptionGroup
+from routefw.cli.output import progress
+
+if TYPE_CHECKING:
+    from routefw.cli.source import Source
+
+
+def method_names(incomplete: str) -> list[str]:
+    """Shell completion for a method's name."""
+    from importlib.metadata import entry_points
+
+    return sorted(
+        n for n in entry_points(group="routefw.methods").names if n.startswith(incomplete)
+    )
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Run a method from a single file."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="OPTION=VALUE", help="Set an option of the method; repeatable."),
+]
+
+
+def use_plugins(files: list[Path] | None) -> list[str]:
+    """Load single-file methods, and return their names."""
+    from routefw.routing import use_plugin
+
+    return [use_plugin(file).name for file in files or ()]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Values stay text for the method's ``Options`` to convert, except JSON lists and maps."""
+    options: dict[str, Any] = {}
+    for setting in settings or ():
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise routefw.InputError(f'--set "{setting}": write OPTION=VALUE')
+        options[name] = value
+        if value.startswith(("[", "{")) or value == "null":
+            with contextlib.suppress(ValueError):
+                options[name] = json.loads(value)
+    return options
+
+
+@dataclass(frozen=True)
+class MethodChoice(OptionGroup):
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            autocompletion=method_names,
+            help="A name from `routefw methods`. Default: the --plugin, else shortest-path.",
+        ),
+    ] = None
+    settings: Settings = None
+    plugins: Plugins = None
+
+    def resolve(self) -> tuple[str, dict[str, Any]]:
+        """The method's name and options, checked before any input is read."""
+        from routefw.routing import find_method
+
+        from_files = use_plugins(self.plugins)
+        name = self.method or (from_files[0] if from_files else "shortest-path")
+        options = parse_settings(self.settings)
+        find_method(name).parse_options(options)
+        return name, options
+
+    def plan(self, source: "Source") -> "routefw.Plan":
+        """Read the input and have the method plan it."""
+        name, options = self.resolve()
+        scenario = source.load()
+        with progress(f"planning with {name}") as show:
+            return routefw.plan(scenario, name, options=options, seed=source.seed, progress=show)

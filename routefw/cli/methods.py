@@ -1,0 +1,43 @@
+"""``routefw methods``."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import routefw
+from routefw.cli.choice import Plugins, method_names, use_plugins
+from routefw.cli.output import Json, print_json
+
+
+def methods(
+    name: Annotated[
+        str | None,
+        typer.Argument(autocompletion=method_names, help="Explain this method's options."),
+    ] = None,
+    plugins: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """List the routing methods, their hooks and their options."""
+    from routefw.model import Table
+    from routefw.report import print_tables
+    from routefw.routing import find_method
+
+    use_plugins(plugins)
+    if name:
+        find_method(name)
+    found = [method for method in routefw.methods() if name in (None, method.name)]
+    if as_json:
+        print_json({"methods": [asdict(method) for method in found]})
+    elif name:
+        method = found[0]
+        options = [list(option.values()) for option in method.options]
+        title, note = f"{name}: {method.summary}", f"Hooks: {', '.join(method.hooks)}."
+        print_tables([Table(title, ("Option", "Default", "Meaning"), options, note)])
+    else:
+        rows = [
+            (m.name, ", ".join(m.hooks), f"BROKEN: {m.error}" if m.error else m.summary)
+            for m in found
+        ]
+        note = "`routefw methods NAME` explains a method's options."
+        print_tables([Table("", ("Method", "Hooks", "Summary"), rows, note)])

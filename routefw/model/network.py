@@ -1,0 +1,214 @@
+"""Nodes and the directed links between them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routefw.model.errors import InputError, require_amount, unknown
+
+Path = tuple[int, ...]
+"""Link ids, in order from source to target."""
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A switch. ``position`` is (longitude, latitude), or any (x, y), and only draws the map."""
+
+    name: str
+    position: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a cable. ``id`` is its index in ``Network.links`` and in every array."""
+
+    id: int
+    source: str
+    target: str
+    capacity_mbps: float
+    reverse: int | None = None
+    weight: float = 1.0
+    cost: float = 1.0
+    length_km: float | None = None
+    delay_s: float | None = None
+    srlgs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        where = f"link {self.source}→{self.target}"
+        if self.source == self.target:
+            raise InputError(f"{where} is a self-loop")
+        require_amount(self.capacity_mbps, f"{where}: capacity", positive=True)
+        require_amount(self.weight, f"{where}: weight", positive=True)
+        require_amount(self.cost, f"{where}: cost")
+        require_amount(self.length_km or 0, f"{where}: length")
+        require_amount(self.delay_s or 0, f"{where}: delay")
+
+
+@dataclass(frozen=True)
+class Network:
+    """A directed multigraph. The array properties are read-only and indexed by link id."""
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nodes", tuple(self.nodes))
+        object.__setattr__(self, "links", tuple(self.links))
+        for position, node in enumerate(self.nodes):
+            if self.index[node.name] != position:
+                raise InputError(f'two nodes are named "{node.name}"')
+        for position, link in enumerate(self.links):
+            self._check(link, position)
+
+    def _check(self, link: Link, position: int) -> None:
+        where = f"link {link.source}→{link.target}"
+        if link.id != position:
+            raise InputError(f"{where} has id {link.id}, but is at position {position}")
+        for end in (link.source, link.target):
+            if end not in self.index:
+                raise InputError(f"{where}: {unknown('node', end, self.index)}")
+        if link.reverse is not None:
+            back = self.links[link.reverse] if 0 <= link.reverse < len(self.links) else link
+            if (back.source, back.target, back.reverse) != (link.target, link.source, link.id):
+                raise InputError(f"{where}: link {link.reverse} is not its reverse")
+
+    @classmethod
+    def duplex(cls, cables: Iterable[tuple[str, str, float]], nodes: Iterable[str] = ()) -> Self:
+        """Build a network from ``(a, b, capacity_mbps)``. Cable *k* gives links 2k and 2k + 1."""
+        names = dict.fromkeys(nodes)
+        links: list[Link] = []
+        for a, b, capacity_mbps in cables:
+            names.update({a: None, b: None})
+            there, back = len(links), len(links) + 1
+            links += Link(there, a, b, capacity_mbps, back), Link(back, b, a, capacity_mbps, there)
+        return cls(tuple(map(Node, names)), tuple(links))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle would restore the cached arrays as writable ones.
+        return type(self), (self.nodes, self.links)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
+
+    @cached_property
+    def index(self) -> Mapping[str, int]:
+        """Each node's position in ``nodes``, by name."""
+        return {node.name: position for position, node in enumerate(self.nodes)}
+
+    @cached_property
+    def out_links(self) -> Mapping[str, tuple[Link, ...]]:
+        """The links that leave each node."""
+        leaving: dict[str, list[Link]] = {name: [] for name in self.index}
+        for link in self.links:
+            leaving[link.source].append(link)
+        return {name: tuple(links) for name, links in leaving.items()}
+
+    @cached_property
+    def sources(self) -> NDArray[np.int64]:
+        """Node index at the start of each link."""
+        return _frozen([self.index[link.source] for link in self.links], np.int64)
+
+    @cached_property
+    def targets(self) -> NDArray[np.int64]:
+        """Node index at the end of each link."""
+        return _frozen([self.index[link.target] for link in self.links], np.int64)
+
+    @cached_property
+    def reverses(self) -> NDArray[np.int64]:
+        """Id of each link's reverse, or -1 for a one-way link."""
+        ids = [-1 if link.reverse is None else link.reverse for link in self.links]
+        return _frozen(ids, np.int64)
+
+    @cached_property
+    def capacities_mbps(self) -> NDArray[np.float64]:
+        return _frozen([link.capacity_mbps for link in self.links], np.float64)
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        return _frozen([link.weight for link in self.links], np.float64)
+
+    @cached_property
+    def costs(self) -> NDArray[np.float64]:
+        return _frozen([link.cost for link in self.links], np.float64)
+
+    def nodes_on(self, path: Path) -> tuple[str, ...]:
+        """The names along a path, both ends included."""
+        return (self.links[path[0]].source, *(self.links[link].target for link in path))
+
+    def mirror(self, path: Path) -> Path:
+        """The same cables, from target back to source."""
+        back = []
+        for link in reversed(path):
+            if (reverse := self.links[link].reverse) is None:
+                raise InputError(f"link {self.label(link)} is one-way")
+            back.append(reverse)
+        return tuple(back)
+
+    @cached_property
+    def cables(self) -> Mapping[str, tuple[int, ...]]:
+        """The links that fail together, a link and its reverse, by name: ``A,B`` or ``A,B#2``."""
+        named: dict[str, tuple[int, ...]] = {}
+        for group in self._parallel_cables.values():
+            first = self.links[group[0][0]]
+            for number, cable in enumerate(group, start=1):
+                suffix = f"#{number}" if len(group) > 1 else ""
+                named[f"{first.source},{first.target}{suffix}"] = cable
+        return named
+
+    @cached_property
+    def _parallel_cables(self) -> Mapping[frozenset[str], list[tuple[int, ...]]]:
+        groups: dict[frozenset[str], list[tuple[int, ...]]] = {}
+        for link in self.links:
+            if link.reverse is None or link.id < link.reverse:
+                cable = (link.id,) if link.reverse is None else (link.id, link.reverse)
+                groups.setdefault(frozenset((link.source, link.target)), []).append(cable)
+        return groups
+
+    def label(self, link: int) -> str:
+        """A link's name in messages: ``A→B``, or ``A→B#2`` among parallel links."""
+        source, target = self.links[link].source, self.links[link].target
+        group = self._parallel_cables[frozenset((source, target))]
+        number = next(n for n, cable in enumerate(group, start=1) if link in cable)
+        return f"{source}→{target}#{number}" if len(group) > 1 else f"{source}→{target}"
+
+    def find_links(self, name: str) -> tuple[int, ...]:
+        """Both directions of every cable between two nodes (``A,B``), or of one (``A,B#2``)."""
+        readings: list[tuple[str, int | None]] = [(name, None)]
+        if numbered := re.fullmatch(r"(.*)#(\d{1,9})", name, re.DOTALL):
+            readings.append((numbered[1], int(numbered[2])))
+        for ends, number in readings:
+            # A node's name may itself hold commas.
+            for comma in re.finditer(",", ends):
+                a, b = ends[: comma.start()], ends[comma.end() :]
+                for pair in ((a, b), (a.strip(), b.strip())):
+                    group = self._parallel_cables.get(frozenset(pair), [])
+                    if chosen := group if number is None else group[number - 1 : number]:
+                        return tuple(link for cable in chosen for link in cable)
+        raise InputError(unknown("link", name, self.cables))
+
+    def links_at(self, node: str) -> tuple[int, ...]:
+        """Every link that starts or ends at a node."""
+        if node not in self.index:
+            raise InputError(unknown("node", node, self.index))
+        return tuple(link.id for link in self.links if node in (link.source, link.target))
+
+    def without(self, links: Iterable[int]) -> tuple["Network", tuple[int, ...]]:
+        """The network less some links, renumbered, and each remaining link's id in this one."""
+        gone = set(links)
+        kept = [link for link in self.links if link.id not in gone]
+        new_id: dict[int | None, int] = {link.id: position for position, link in enumerate(kept)}
+        renumbered = tuple(
+            replace(link, id=new_id[link.id], reverse=new_id.get(link.reverse)) for link in kept
+        )
+        return Network(self.nodes, renumbered), tuple(link.id for link in kept)
+
+
+def _frozen(values: list[Any], dtype: type) -> NDArray[Any]:
+    array: NDArray[Any] = np.array(values, dtype)
+    array.flags.writeable = False
+    return array

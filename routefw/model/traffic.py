@@ -1,0 +1,145 @@
+"""Services, and the demands that use them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from routefw.model.errors import InputError, require_amount
+
+DemandKey = tuple[str, str, str, str | None]
+"""Source, target, service and VPN. A scenario has one demand for each."""
+
+
+@dataclass(frozen=True, slots=True)
+class Calls:
+    """What one connection of a service asks for.
+
+    ``burstiness`` is effective over mean bandwidth; each call draws it uniformly from this range.
+    ``holding_cv``, the coefficient of variation, shapes the lognormal and Pareto laws.
+    """
+
+    effective_mbps: float
+    holding_s: float = 180.0
+    burstiness: tuple[float, float] = (1.0, 1.0)
+    holding_law: Literal["exponential", "deterministic", "lognormal", "pareto"] = "exponential"
+    holding_cv: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_amount(self.effective_mbps, "a call's bandwidth", positive=True)
+        require_amount(self.holding_s, "the holding time", positive=True)
+        require_amount(self.holding_cv, "holding_cv", positive=True)
+        if not 1 <= self.burstiness[0] <= self.burstiness[1] < math.inf:
+            raise InputError(f"burstiness must be a range from 1 upwards, not {self.burstiness}")
+
+    @property
+    def mean_mbps(self) -> float:
+        """The mean bandwidth of the average call."""
+        low, high = self.burstiness
+        return self.effective_mbps * (
+            math.log(high / low) / (high - low) if high > low else 1 / low
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """A class of traffic.
+
+    A planner reserves ``mbps / overbooking`` for a demand. A call earns ``revenue_per_mbps``
+    times its effective bandwidth.
+    """
+
+    name: str
+    best_effort: bool = False
+    calls: Calls | None = None
+    revenue_per_mbps: float = 1.0
+    hop_limit: int | None = None
+    overbooking: float = 1.0
+    dscp: int = 0
+
+    def __post_init__(self) -> None:
+        where = f'service "{self.name}"'
+        require_amount(self.revenue_per_mbps, f"{where}: revenue")
+        require_amount(self.overbooking, f"{where}: overbooking", positive=True)
+        if self.hop_limit is not None and self.hop_limit < 1:
+            raise InputError(f"{where}: the hop limit must be 1 or more, not {self.hop_limit}")
+        if not 0 <= self.dscp < 64:
+            raise InputError(f"{where}: DSCP must be from 0 to 63, not {self.dscp}")
+
+    @property
+    def traffic_class(self) -> int:
+        """The MPLS TC bits: the three high bits of the DSCP."""
+        return self.dscp >> 3
+
+    @property
+    def connectionless(self) -> bool:
+        """Best effort without calls: a steady flow that asks for no admission."""
+        return self.best_effort and self.calls is None
+
+
+DEFAULT_SERVICE = Service("default")
+
+
+@dataclass(frozen=True, slots=True)
+class Sinusoid:
+    """A load of 1 + amplitude · sin(2πt / period + phase) times the demand's own."""
+
+    amplitude: float
+    period_s: float
+    phase_degrees: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_amount(self.period_s, "a sinusoid's period", positive=True)
+        require_amount(abs(self.phase_degrees), "the size of a sinusoid's phase")
+        if not 0 <= self.amplitude <= 1:
+            raise InputError(f"a sinusoid's amplitude must be from 0 to 1, not {self.amplitude}")
+
+    def factor(self, time_s: float) -> float:
+        angle = math.tau * time_s / self.period_s + math.radians(self.phase_degrees)
+        return 1 + self.amplitude * math.sin(angle)
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A load that steps through multiples of the demand's own, and then starts again."""
+
+    step_s: float
+    factors: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        require_amount(self.step_s, "a series' step", positive=True)
+        if not self.factors:
+            raise InputError("a series needs at least one value")
+        for factor in self.factors:
+            require_amount(factor, "a value in a series")
+
+    def factor(self, time_s: float) -> float:
+        return self.factors[int(time_s // self.step_s) % len(self.factors)]
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """Traffic offered from one node to another. A duplex demand holds both directions at once."""
+
+    source: str
+    target: str
+    mbps: float
+    service: str = DEFAULT_SERVICE.name
+    vpn: str | None = None
+    duplex: bool = False
+    profile: Sinusoid | Series | None = None
+
+    @property
+    def key(self) -> DemandKey:
+        return self.source, self.target, self.service, self.vpn
+
+    @property
+    def name(self) -> str:
+        """The name in messages: ``A→B``, or ``A↔B (voice, VPN red)``."""
+        details = [] if self.service == DEFAULT_SERVICE.name else [self.service]
+        if self.vpn is not None:
+            details.append(f"VPN {self.vpn}")
+        ends = f"{self.source}{'↔' if self.duplex else '→'}{self.target}"
+        return f"{ends} ({', '.join(details)})" if details else ends
+
+    def mbps_at(self, time_s: float) -> float:
+        return self.mbps * self.profile.factor(time_s) if self.profile else self.mbps

@@ -1,0 +1,14 @@
+"""Path algorithms over a network's links, for use by any method.
+
+A path is a tuple of link ids. Per-link inputs are arrays indexed by link id, in which an infinite
+weight excludes a link. Ties break the same way on every run.
+"""
+
+from routefw.paths.shortest import (
+    ShortestPaths,
+    k_shortest_paths,
+    shortest_path,
+    widest_shortest_path,
+)
+
+__all__ = ["ShortestPaths", "k_shortest_paths", "shortest_path", "widest_shortest_path"]

@@ -1,0 +1,1 @@
+"""The built-in methods. They are ordinary plugins: public API only, and never each other."""

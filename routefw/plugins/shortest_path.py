@@ -1,0 +1,13 @@
+"""One least-weight route for each demand."""
+
+from routefw import Plan, Route, Scenario, SizeLimit, hookimpl
+from routefw.paths import ShortestPaths
+
+SIZE_LIMIT = SizeLimit(nodes=1500, demands=2_000_000)
+
+
+@hookimpl
+def compute_plan(scenario: Scenario) -> Plan:
+    """Follow the IGP weights, whatever the load."""
+    paths = ShortestPaths(scenario)
+    return Plan.from_routes(scenario, lambda d: [Route(path)] if (path := paths.of(d)) else [])

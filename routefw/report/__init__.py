@@ -1,0 +1,5 @@
+"""Results for people: terminal tables and the HTML report."""
+
+from routefw.report.terminal import print_tables
+
+__all__ = ["print_tables"]

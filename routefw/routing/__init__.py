@@ -1,0 +1,21 @@
+"""Finds methods, calls their hooks, checks what they return, and keeps the bandwidth ledger."""
+
+from routefw.routing.bound import BoundMethod, plan
+from routefw.routing.discovery import Method, MethodLike, find_method, methods, use_plugin
+from routefw.routing.ledger import Booking, Ledger
+from routefw.routing.router import Router
+from routefw.routing.validation import plan_problem
+
+__all__ = [
+    "Booking",
+    "BoundMethod",
+    "Ledger",
+    "Method",
+    "MethodLike",
+    "Router",
+    "find_method",
+    "methods",
+    "plan",
+    "plan_problem",
+    "use_plugin",
+]

@@ -1,0 +1,205 @@
+"""A method with its options and seed: the one place from which hooks are called."""
+
+import logging
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from routefw.hookspecs import Progress
+from routefw.model import (
+    Decision,
+    Demand,
+    InputError,
+    LinkState,
+    Measurements,
+    Plan,
+    PluginError,
+    Request,
+    Route,
+    RoutefwError,
+    Scenario,
+    Trunk,
+    Unrouted,
+)
+from routefw.paths import ShortestPaths
+from routefw.routing.discovery import HOOKS, MethodLike, describe, find_method
+from routefw.routing.validation import plan_problem
+
+_log = logging.getLogger(__name__)
+
+
+def plan(
+    scenario: Scenario,
+    method: MethodLike = "shortest-path",
+    *,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Plan:
+    """Have a method compute its plan for a scenario, and validate it.
+
+    Raises ``InputError`` for an unknown method or option, ``InfeasibleError`` if the method finds
+    that no plan can do, and ``PluginError`` if it fails or returns an invalid plan.
+    """
+    return BoundMethod(method, options, seed, progress).compute_plan(scenario)
+
+
+class BoundMethod:
+    """Calls a method's hooks. Each has its own generator and memory, so none disturbs another."""
+
+    def __init__(
+        self,
+        method: MethodLike,
+        options: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> None:
+        if seed < 0:
+            raise InputError(f"the seed must be zero or more, not {seed}")
+        self.method = find_method(method)
+        self.options = self.method.parse_options(options or {})
+        self.seed = seed
+        self._progress = progress
+        self._hooks = {hook: self._bind(hook) for hook in self.method.hooks}
+
+    @property
+    def name(self) -> str:
+        return self.method.name
+
+    def has(self, hook: str) -> bool:
+        return hook in self._hooks
+
+    def _bind(self, hook: str) -> Callable[..., Any]:
+        implementation = self.method.implementations[hook]
+        shared = {
+            "options": self.options,
+            "rng": np.random.default_rng([self.seed, HOOKS.index(hook)]),
+            "memory": {},
+            "progress": self._progress or (lambda _: None),
+        }
+        function, wanted = implementation.function, implementation.argnames
+        optional = implementation.kwargnames
+        # pluggy's own call loop serves many plugins at once. One admission has only microseconds,
+        # so the single implementation that it validated is called directly.
+        pick = itemgetter(*wanted, "options", "options")
+
+        def call(**given: Any) -> Any:
+            given.update(shared)
+            try:
+                if optional:
+                    named = {name: given[name] for name in optional if name in given}
+                    return function(*pick(given)[:-2], **named)
+                return function(*pick(given)[:-2])
+            except RoutefwError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise PluginError(
+                    f'method "{self.name}": {hook} raised {describe(error)}'
+                ) from error
+
+        return call
+
+    def compute_plan(self, scenario: Scenario) -> Plan:
+        self._warn_if_large(scenario)
+        return self._compute(scenario)
+
+    def _compute(self, scenario: Scenario) -> Plan:
+        if self.has("compute_plan"):
+            result = self._hooks["compute_plan"](scenario=scenario)
+        else:
+            paths = ShortestPaths(scenario)
+            result = Plan.from_routes(scenario, lambda d: [Route(p)] if (p := paths.of(d)) else [])
+        return self._accept(result, scenario, "compute_plan")
+
+    def compute_plan_without(self, scenario: Scenario, down: Collection[int]) -> Plan:
+        """Plan on the links that are left, and give the result in the whole network's link ids."""
+        if not down:
+            return self._compute(scenario)
+        network, whole_id = scenario.network.without(down)
+        reduced = self._compute(
+            Scenario(network, scenario.demands, scenario.services, scenario.name)
+        )
+
+        def restored(route: Route) -> Route:
+            return Route(tuple(map(whole_id.__getitem__, route.links)), route.role, route.share)
+
+        reservation = dict(zip(whole_id, reduced.reservation_mbps, strict=False))
+        return replace(
+            reduced,
+            scenario=scenario,
+            trunks=tuple(
+                Trunk(trunk.demand, tuple(map(restored, trunk.routes)), trunk.overflow)
+                for trunk in reduced.trunks
+            ),
+            reservation_mbps=tuple(
+                reservation.get(link.id, 0.0) for link in scenario.network.links if reservation
+            ),
+        )
+
+    def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
+        """The method's own decision. The Router checks it against the ledger."""
+        decision = self._hooks["admit_request"](
+            request=request, network=plan.scenario.network, state=state, plan=plan
+        )
+        if not isinstance(decision, Decision):
+            raise PluginError(
+                f'method "{self.name}": admit_request returned {decision!r:.80}; '
+                "return Decision.accept(links) or Decision.refuse(reason)"
+            )
+        return decision
+
+    def update_paths(self, plan: Plan, measurements: Measurements) -> Plan | None:
+        """The method's next plan, or ``None`` if it keeps this one."""
+        if not self.has("update_paths"):
+            return None
+        measured = _as_measured(plan.scenario, measurements)
+        result = self._hooks["update_paths"](
+            scenario=measured, plan=_carried_over(plan, measured), measurements=measurements
+        )
+        if result is None:
+            return None
+        return _carried_over(self._accept(result, measured, "update_paths"), plan.scenario)
+
+    def _accept(self, result: object, scenario: Scenario, hook: str) -> Plan:
+        if not isinstance(result, Plan):
+            raise PluginError(f'method "{self.name}": {hook} returned {result!r:.80}, not a Plan')
+        if problem := plan_problem(result, scenario):
+            raise PluginError(f'method "{self.name}": {hook} returned an invalid plan: {problem}')
+        options = self.options.model_dump(mode="json")
+        return replace(result, scenario=scenario, method=self.name, options=options, seed=self.seed)
+
+    def _warn_if_large(self, scenario: Scenario) -> None:
+        limit = self.method.size_limit
+        size = len(scenario.network.nodes), len(scenario.demands)
+        if limit and (size[0] > limit.nodes or size[1] > limit.demands):
+            _log.warning(
+                'method "%s" is practical up to about %d nodes and %d demands; '
+                "with %d and %d it may take very long",
+                *(self.name, *limit, *size),
+            )
+
+
+def _as_measured(scenario: Scenario, measurements: Measurements) -> Scenario:
+    """The scenario with what was measured in place of the true loads and the faults to come."""
+    call_mbps = {s.name: scenario.calls(s.name).effective_mbps for s in scenario.services}
+    demands = tuple(
+        Demand(d.source, d.target, erlangs * call_mbps[d.service], d.service, d.vpn, d.duplex)
+        for d, erlangs in zip(scenario.demands, measurements.offered_erlangs.tolist(), strict=True)
+    )
+    return replace(scenario, demands=demands, faults=())
+
+
+def _carried_over(plan: Plan, scenario: Scenario) -> Plan:
+    """The same routes, for a scenario that differs only in its loads."""
+    demands, positions = scenario.demands, scenario.demand_index
+    return replace(
+        plan,
+        scenario=scenario,
+        trunks=tuple(
+            Trunk(demands[positions[t.demand.key]], t.routes, t.overflow) for t in plan.trunks
+        ),
+        unrouted=tuple(Unrouted(demands[positions[u.demand.key]], u.reason) for u in plan.unrouted),
+    )
