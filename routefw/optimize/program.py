@@ -1,0 +1,260 @@
+"""Linear and mixed-integer programs on HiGHS, kept warm from one solve to the next."""
+
+import math
+from dataclasses import dataclass
+from threading import Event, Thread
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from routefw.model import RoutefwError
+
+Status = Literal["optimal", "time-limit", "infeasible", "unbounded"]
+Algorithm = Literal["dual", "primal", "interior"]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_STATUSES: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kTimeLimit: "time-limit",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+_INTERRUPT_POINTS = (
+    highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
+    highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
+    highspy.cb.HighsCallbackType.kCallbackMipInterrupt,
+)
+_SIMPLEX_STRATEGIES = {"dual": 1, "primal": 4, "interior": 1}
+_PATIENCE_S = 1.0
+
+
+class SolverError(RoutefwError):
+    """HiGHS refused a program, or could not solve it."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of a solve.
+
+    Without a feasible point, ``objective`` is infinite and ``values`` is empty. No point can do
+    better than ``bound``. A row's dual is the objective's change per unit rise of its bound, so it
+    is zero or less on a ``≤`` row. Only an optimal linear program has duals and reduced costs.
+    """
+
+    status: Status
+    objective: float
+    bound: float
+    values: Floats
+    row_values: Floats
+    duals: Floats
+    reduced_costs: Floats
+
+    @property
+    def feasible(self) -> bool:
+        return self.objective < math.inf
+
+
+class Program:
+    """Minimise ``costs · x`` with each row of ``A x``, and each column of ``x``, within bounds.
+
+    Rows and columns are numbered in the order added. A scalar stands for the same value
+    everywhere. After any change, the next solve starts from the last basis.
+    """
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._integer = np.zeros(0, bool)
+        self.set_option("output_flag", False)
+
+    @property
+    def rows(self) -> int:
+        return int(self._highs.getNumRow())
+
+    @property
+    def columns(self) -> int:
+        return int(self._highs.getNumCol())
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, matrix: Any = None) -> Indices:
+        """Add constraints, and return their numbers.
+
+        ``matrix``, dense or sparse, has their coefficients in the first existing columns. Without
+        it the rows start empty, and there are as many as bounds.
+        """
+        if matrix is None:
+            matrix = (np.broadcast(lower, upper).size, 0)
+        entries, first = sparse.csr_array(matrix), self.rows
+        count = entries.shape[0]
+        bounds = _each(lower, count), _each(upper, count)
+        _check(self._highs.addRows(count, *bounds, *_packed(entries)), "these rows")
+        return np.arange(first, first + count)
+
+    def add_columns(
+        self,
+        costs: ArrayLike,
+        matrix: Any = None,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+        integer: bool = False,
+    ) -> Indices:
+        """Add variables, and return their numbers.
+
+        ``matrix``, dense or sparse, has their coefficients in the first existing rows. Without it
+        the columns start empty, and there are as many as costs.
+        """
+        if matrix is None:
+            matrix = (0, np.size(costs))
+        entries, first = sparse.csc_array(matrix), self.columns
+        count = entries.shape[1]
+        vectors = _each(costs, count), _each(lower, count), _each(upper, count)
+        _check(self._highs.addCols(count, *vectors, *_packed(entries)), "these columns")
+        self._integer = np.append(self._integer, np.zeros(count, bool))
+        added = np.arange(first, first + count)
+        if integer:
+            self.set_integer(added)
+        return added
+
+    def remove_columns(self, columns: ArrayLike) -> None:
+        """Delete variables. The later ones move down to close the gaps."""
+        chosen = np.unique(_numbers(columns))
+        _check(self._highs.deleteCols(len(chosen), chosen), "to remove these columns")
+        self._integer = np.delete(self._integer, chosen)
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        chosen = _numbers(columns)
+        count = len(chosen)
+        _check(self._highs.changeColsCost(count, chosen, _each(costs, count)), "these costs")
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        chosen = _numbers(columns)
+        bounds = _each(lower, len(chosen)), _each(upper, len(chosen))
+        _check(self._highs.changeColsBounds(len(chosen), chosen, *bounds), "these bounds")
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        chosen = _numbers(rows)
+        bounds = _each(lower, len(chosen)), _each(upper, len(chosen))
+        _check(self._highs.changeRowsBounds(len(chosen), chosen, *bounds), "these row bounds")
+
+    def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
+        """Make variables whole numbers, or relax them again."""
+        chosen = _numbers(columns)
+        kinds = np.full(len(chosen), integer, np.uint8)
+        _check(self._highs.changeColsIntegrality(len(chosen), chosen, kinds), "these columns")
+        self._integer[chosen] = integer
+
+    def set_option(self, name: str, value: bool | int | float | str) -> None:
+        """Set any HiGHS option, by its own name."""
+        _check(self._highs.setOptionValue(name, value), f"the option {name}={value}")
+
+    def solve(
+        self,
+        *,
+        time_limit_s: float = math.inf,
+        gap: float = 1e-6,
+        start: ArrayLike | None = None,
+        algorithm: Algorithm = "dual",
+    ) -> Solution:
+        """Solve to optimality, which with integers means within the relative ``gap``.
+
+        ``start`` gives an integer program a first solution, with a value for every column.
+        ``algorithm`` is for linear programs: ``dual`` simplex resumes best after new rows or
+        bounds, ``primal`` after new columns or costs. All three end on a vertex.
+
+        Ctrl-C raises ``KeyboardInterrupt`` within a second; do not use the program afterwards.
+        """
+        if not self.columns:
+            return self._without_columns()
+        integer = bool(self._integer.any())
+        # HiGHS times a linear program from its first solve, and an integer one from this solve.
+        spent_s = 0.0 if integer else self._highs.getRunTime()
+        self.set_option("time_limit", spent_s + max(float(time_limit_s), 0.0))
+        self.set_option("mip_rel_gap", float(gap))
+        self.set_option("solver", "ipx" if algorithm == "interior" and not integer else "choose")
+        self.set_option("simplex_strategy", _SIMPLEX_STRATEGIES["dual" if integer else algorithm])
+        if start is not None:
+            everything = np.arange(self.columns, dtype=np.int32)
+            values = _each(start, self.columns)
+            _check(self._highs.setSolution(self.columns, everything, values), "this start")
+        _run_interruptibly(self._highs)
+        if self._highs.getModelStatus() not in _STATUSES:
+            # A basis inherited through many changes can be too ill-conditioned to go on from.
+            self._highs.clearSolver()
+            self.set_option("simplex_strategy", _SIMPLEX_STRATEGIES["dual"])
+            _run_interruptibly(self._highs)
+        return self._solution(integer)
+
+    def _solution(self, integer: bool) -> Solution:
+        outcome, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if outcome not in _STATUSES:
+            raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(outcome)}")
+        status, none = _STATUSES[outcome], np.zeros(0)
+        bound = math.inf if status == "infeasible" else -math.inf
+        if integer and status in ("optimal", "time-limit"):
+            bound = info.mip_dual_bound
+        has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != "optimal" and not (status == "time-limit" and has_point):
+            return Solution(status, math.inf, bound, none, none, none, none)
+        point, objective = self._highs.getSolution(), info.objective_function_value
+        primal = np.array(point.col_value), np.array(point.row_value)
+        if integer or status != "optimal":
+            return Solution(status, objective, bound, *primal, none, none)
+        dual = np.array(point.row_dual), np.array(point.col_dual)
+        return Solution(status, objective, objective, *primal, *dual)
+
+    def _without_columns(self) -> Solution:
+        model, none, zeros = self._highs.getLp(), np.zeros(0), np.zeros(self.rows)
+        if np.all((model.row_lower_ <= zeros) & (zeros <= model.row_upper_)):
+            return Solution("optimal", 0.0, 0.0, none, zeros, zeros, none)
+        return Solution("infeasible", math.inf, math.inf, none, none, none, none)
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Solve in another thread, since Python handles signals only between its own instructions."""
+    stop, done = Event(), Event()
+
+    def poll(_kind: int, _message: str, _report: Any, reply: Any, _data: Any) -> None:
+        if stop.is_set():
+            reply.user_interrupt = True
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    highs.setCallback(poll, None)
+    for point in _INTERRUPT_POINTS:
+        highs.startCallback(point)
+    try:
+        Thread(target=run, name="highs", daemon=True).start()
+        while not done.wait(0.1):
+            pass
+    finally:
+        stop.set()
+        done.wait(_PATIENCE_S)
+
+
+def _each(values: ArrayLike, count: int) -> Floats:
+    return np.ascontiguousarray(np.broadcast_to(np.asarray(values, float), count))
+
+
+def _numbers(indices: ArrayLike) -> NDArray[np.int32]:
+    return np.ascontiguousarray(indices, np.int32)
+
+
+def _packed(entries: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    if not entries.has_canonical_format:
+        entries = entries.copy()
+        entries.sum_duplicates()
+    starts, positions = _numbers(entries.indptr[:-1]), _numbers(entries.indices)
+    return entries.nnz, starts, positions, np.asarray(entries.data, float)
+
+
+def _check(status: Any, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
