@@ -44,3 +44,7 @@ def total_per_link(network: Network, flows: list[tuple[Path, float, bool]]) -> N
     duplex = np.repeat(np.fromiter((duplex for _, _, duplex in flows), bool, len(flows)), hops)
     back = np.bincount(network.reverses[links[duplex]], mbps[duplex], size)
     return (np.bincount(links, mbps, size) + back).astype(np.float64)
+
+
+def max_utilization(network: Network, loads_mbps: NDArray[np.float64]) -> float:
+    return float((loads_mbps / network.capacities_mbps).max(initial=0.0))

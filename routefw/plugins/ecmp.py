@@ -53,7 +53,7 @@ class _NextHops:
             if link.reverse is not None or not duplex:
                 arriving[link.target].append(link)
         self._next_hops: dict[str, list[Link]] = {target: []}
-        self._routes = {target: (Route(()),)}
+        self._routes: dict[str, tuple[Route, ...]] = {target: (Route(()),)}
         self.counts: dict[str, int] = {}
         """The number of routes from each node that can reach the target."""
         distances = {target: 0.0}

@@ -1,0 +1,29 @@
+"""``routefw evaluate``."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import routefw
+from routefw.cli.choice import Plugins, use_plugins
+from routefw.cli.output import Output, progress
+
+
+def evaluate(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="From `routefw plan --output`.")],
+    output: Output,
+    failures: Annotated[
+        Literal["links", "nodes", "srlgs"] | None, typer.Option(help="Fail each of these in turn.")
+    ] = None,
+    reroute: Annotated[
+        bool, typer.Option("--reroute", help="Run the method again after each failure.")
+    ] = False,
+    plugins: Plugins = None,
+) -> None:
+    """Predict a saved plan's loads, blocking and losses under failure."""
+    use_plugins(plugins)
+    loaded = routefw.load_plan(plan)
+    with progress("evaluating") as show:
+        result = routefw.evaluate(loaded, failures=failures, reroute=reroute, progress=show)
+    output.show(result)
