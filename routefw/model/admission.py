@@ -59,7 +59,7 @@ class LinkState:
     """A live, read-only view of the ledger: arrays indexed by link id, in whole bit/s.
 
     ``reserved_bps`` and ``mean_bps`` add up the effective and the mean bandwidth of the calls in
-    progress.
+    progress. ``best_effort_bps`` is the part of ``mean_bps`` that best-effort calls hold.
     """
 
     capacity_bps: NDArray[np.int64]
@@ -67,6 +67,7 @@ class LinkState:
     mean_bps: NDArray[np.int64]
     up: NDArray[np.bool_]
     reverses: NDArray[np.int64]
+    best_effort_bps: NDArray[np.int64]
 
     def free_mbps(self, *, duplex: bool = False) -> NDArray[np.float64]:
         """Room on each link, 0 where it is down. With ``duplex``, room in both directions."""

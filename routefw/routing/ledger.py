@@ -15,25 +15,27 @@ class Booking(NamedTuple):
     links: Path
     reserved_bps: tuple[int, ...]
     mean_bps: int
+    best_effort: bool = False
 
 
 class Ledger:
-    """Owns the arrays that methods see, read-only, as ``state``."""
+    """Owns the arrays that methods see, read-only, as ``state``.
+
+    The loops below run for every call, and are written for speed: a memoryview reads one element
+    several times faster than its array, and ``enumerate`` starts faster than a strict ``zip``.
+    """
 
     def __init__(self, network: Network) -> None:
         self._capacity = [to_bps(link.capacity_mbps) for link in network.links]
         self.capacity_bps = np.array(self._capacity, np.int64)
         self.reserved_bps = np.zeros_like(self.capacity_bps)
         self.mean_bps = np.zeros_like(self.capacity_bps)
+        self.best_effort_bps = np.zeros_like(self.capacity_bps)
         self.up = np.ones(len(network.links), np.bool_)
         arrays = self.capacity_bps, self.reserved_bps, self.mean_bps, self.up, network.reverses
-        self.state = LinkState(*map(_read_only, arrays))
-        # A memoryview reads and writes one element several times faster than its array.
-        self._reserved, self._mean, self._up = (
-            self.reserved_bps.data,
-            self.mean_bps.data,
-            self.up.data,
-        )
+        self.state = LinkState(*map(_read_only, (*arrays, self.best_effort_bps)))
+        self._reserved, self._mean = self.reserved_bps.data, self.mean_bps.data
+        self._best_effort, self._up = self.best_effort_bps.data, self.up.data
 
     @property
     def down(self) -> frozenset[int]:
@@ -48,23 +50,29 @@ class Ledger:
 
     def short_link(self, booking: Booking) -> int | None:
         """The first link that is down or lacks room for a booking."""
-        capacity, reserved, up = self._capacity, self._reserved, self._up
-        for link, bps in zip(booking.links, booking.reserved_bps, strict=True):
-            if reserved[link] + bps > capacity[link] or not up[link]:
+        capacity, reserved, up, needed = self._capacity, self._reserved, self._up, booking[1]
+        for hop, link in enumerate(booking[0]):
+            if reserved[link] + needed[hop] > capacity[link] or not up[link]:
                 return link
         return None
 
     def book(self, booking: Booking) -> None:
-        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
-        for link, bps in zip(booking.links, booking.reserved_bps, strict=True):
-            reserved[link] += bps
+        links, reserved_bps, mean_bps, best_effort = booking
+        reserved, mean = self._reserved, self._mean
+        for hop, link in enumerate(links):
+            reserved[link] += reserved_bps[hop]
             mean[link] += mean_bps
+            if best_effort:
+                self._best_effort[link] += mean_bps
 
     def release(self, booking: Booking) -> None:
-        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
-        for link, bps in zip(booking.links, booking.reserved_bps, strict=True):
-            reserved[link] -= bps
+        links, reserved_bps, mean_bps, best_effort = booking
+        reserved, mean = self._reserved, self._mean
+        for hop, link in enumerate(links):
+            reserved[link] -= reserved_bps[hop]
             mean[link] -= mean_bps
+            if best_effort:
+                self._best_effort[link] -= mean_bps
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

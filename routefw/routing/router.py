@@ -1,5 +1,6 @@
 """The one decision-maker behind the simulator, the controller and the harness."""
 
+import logging
 import math
 from collections.abc import Hashable, Iterable
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from routefw.model import (
     Decision,
+    InfeasibleError,
     InputError,
     LinkState,
     Measurements,
+    Path,
     Plan,
     PluginError,
     Request,
@@ -21,6 +24,10 @@ from routefw.routing.ledger import Booking, Ledger
 from routefw.routing.tables import PlanTables
 from routefw.routing.validation import PathChecker
 
+_log = logging.getLogger(__name__)
+
+_PATHS_REMEMBERED = 2**16
+
 
 class Router:
     """Admits connections by a plan's method, and keeps the ledger. Not safe across threads.
@@ -30,24 +37,32 @@ class Router:
 
     def __init__(self, plan: Plan, method: BoundMethod | None = None) -> None:
         scenario = plan.scenario
+        self.ledger = Ledger(scenario.network)
+        self.bookings: dict[Hashable, Booking] = {}
+        self._paths = PathChecker(scenario.network)
+        self._sound_paths: dict[tuple[Path, str, str, bool], Path] = {}
+        self._demands = scenario.demand_index
+        self._best_effort = {service.name for service in scenario.services if service.best_effort}
+        self._holding_s = np.array([scenario.calls(d.service).holding_s for d in scenario.demands])
+        self._has_calls = np.array(
+            [not scenario.service(d.service).connectionless for d in scenario.demands], np.bool_
+        )
+        self.restart(plan, method)
+
+    def restart(self, plan: Plan, method: BoundMethod | None = None) -> None:
+        """Begin afresh on the same scenario, keeping only the connections and the links' state."""
+        scenario = plan.scenario
         self.plan = plan
         self.method = method or BoundMethod(plan.method or "shortest-path", plan.options, plan.seed)
-        self.ledger = Ledger(scenario.network)
         self.tables = PlanTables(plan, self.ledger, self.method.seed)
-        self.bookings: dict[Hashable, Booking] = {}
         self.requests = 0
         self.arrivals = np.zeros(len(scenario.demands), np.int64)
         """Requests for each demand since the last measurement."""
         self.refusals = np.zeros_like(self.arrivals)
         self._arrivals, self._refusals = self.arrivals.data, self.refusals.data
-        self._paths = PathChecker(scenario.network)
         self._own_admission = self.method.has("admit_request")
         self._measured_at_s = 0.0
         self._offered_erlangs = np.array([scenario.offered_erlangs(d) for d in scenario.demands])
-        self._holding_s = np.array([scenario.calls(d.service).holding_s for d in scenario.demands])
-        self._has_calls = np.array(
-            [not scenario.service(d.service).connectionless for d in scenario.demands], np.bool_
-        )
 
     @property
     def state(self) -> LinkState:
@@ -57,20 +72,32 @@ class Router:
         """Decide a request. If it is accepted, hold its bandwidth until ``release(connection)``."""
         if connection in self.bookings:
             raise InputError(f'connection "{connection}" is already admitted')
-        demand = self._demand_of(request)
+        source, target, effective_mbps, mean_mbps, service, vpn, _, time_s = request
+        demand = self._demands.get((source, target, service, vpn))
+        if demand is None or not (
+            0 <= mean_mbps <= effective_mbps and 1e-6 <= effective_mbps < 1e12
+        ):
+            demand = self._demand_of(request)
         if self._own_admission:
             decision = self.method.admit_request(request, self.plan, self.ledger.state)
         else:
             decision = self.tables.decide(request, self.requests)
         if decision.links:
-            booking = self._checked_booking(request, decision)
+            booking = self._booking(request, decision)
+            if (short := self.ledger.short_link(booking)) is not None:
+                fault = "has no room" if self.ledger.up[short] else "is down"
+                raise self._invalid(
+                    request, f"link {self.plan.scenario.network.label(short)} {fault}"
+                )
             self.ledger.book(booking)
             self.bookings[connection] = booking
-        self.requests += 1
+        elif demand is not None:
+            self._refusals[demand] += 1
         if demand is not None:
             self._arrivals[demand] += 1
-            if not decision.links:
-                self._refusals[demand] += 1
+        if not self.requests:
+            self._start_measuring(time_s)
+        self.requests += 1
         return decision
 
     def restore(self, connection: Hashable, request: Request, decision: Decision) -> None:
@@ -88,12 +115,21 @@ class Router:
         """Mark links up or down. Connections on them keep their bandwidth until released."""
         self.ledger.up[list(links)] = up
 
+    def cut_connections(self) -> list[Hashable]:
+        """The connections that hold a link that is down."""
+        is_up = self.ledger.is_up
+        return [name for name, booking in self.bookings.items() if not is_up(booking.links)]
+
+    def backup_for(self, request: Request) -> Decision:
+        """The first backup of a request's trunk that is up and has room. Nothing is booked."""
+        return self.tables.backup_for(request)
+
     def measure(self, time_s: float, *, topology_changed: bool = False) -> Measurements:
         """End the measurement interval, or for a change of topology leave it running.
 
         Until the first request, and for connectionless traffic, the planned load stands in.
         """
-        interval_s = 0.0 if topology_changed else time_s - self._measured_at_s
+        interval_s = 0.0 if topology_changed else max(time_s - self._measured_at_s, 0.0)
         arrivals, refusals = np.zeros_like(self.arrivals), np.zeros_like(self.refusals)
         if interval_s > 0:
             arrivals, refusals = self.arrivals.copy(), self.refusals.copy()
@@ -106,9 +142,17 @@ class Router:
         return Measurements(time_s, interval_s, offered, arrivals, refusals, self.ledger.down)
 
     def update(self, time_s: float, *, topology_changed: bool = False) -> bool:
-        """Measure, call ``update_paths``, and install its plan. True if it returned one."""
+        """Measure, call ``update_paths``, and install its plan. True if there is a new one.
+
+        When the topology changes under a method without that hook, it plans on the links that
+        are left. A plan that names no method is kept.
+        """
         measurements = self.measure(time_s, topology_changed=topology_changed)
-        if plan := self.method.update_paths(self.plan, measurements):
+        if topology_changed and self.plan.method and not self.method.has("update_paths"):
+            plan = self._plan_without(measurements.down)
+        else:
+            plan = self.method.update_paths(self.plan, measurements)
+        if plan is not None:
             self.install(plan)
         return plan is not None
 
@@ -117,8 +161,20 @@ class Router:
         self.plan = plan
         self.tables.install(plan)
 
+    def _plan_without(self, down: frozenset[int]) -> Plan | None:
+        try:
+            return self.method.compute_plan_without(self.plan.scenario, down)
+        except InfeasibleError as error:
+            _log.warning('method "%s" keeps its plan after a failure: %s', self.method.name, error)
+            return None
+
+    def _start_measuring(self, time_s: float) -> None:
+        """A Router that starts late must not spread its first counts over the time before."""
+        if time_s - self._measured_at_s > (self.plan.update_interval_s or math.inf):
+            self._measured_at_s = time_s
+
     def _demand_of(self, request: Request) -> int | None:
-        """Check a request, and find its demand if the scenario has one."""
+        """Check a request that matches no demand as it stands, and try it the other way round."""
         scenario = self.plan.scenario
         if not (
             0 <= request.mean_mbps <= request.effective_mbps
@@ -129,43 +185,52 @@ class Router:
                 f"upwards and no less than the mean, not {request.effective_mbps:g} Mbit/s "
                 f"with a mean of {request.mean_mbps:g}"
             )
-        if (demand := scenario.demand_index.get(request.key)) is not None:
-            return demand
         for end in (request.source, request.target):
             if end not in scenario.network.index:
                 raise InputError(unknown("node", end, scenario.network.index))
         if request.source == request.target:
             raise InputError(f"request {request.source}→{request.target} has only one end")
         scenario.service(request.service)
-        demand = scenario.demand_index.get((request.target, request.source, *request.key[2:]))
+        demand = self._demands.get((request.target, request.source, *request.key[2:]))
         return demand if demand is not None and scenario.demands[demand].duplex else None
 
     def _booking(self, request: Request, decision: Decision) -> Booking:
-        links = decision.links
-        if decision.reserved_mbps:
-            reserved_bps = tuple(map(to_bps, decision.reserved_mbps))
+        source, target, effective_mbps, mean_mbps, service, _, duplex, _ = request
+        path, _, reserved_mbps = decision
+        try:
+            links = self._sound_paths[path, source, target, duplex]
+        except (KeyError, TypeError):
+            links = self._check_path(request, path)
+        if reserved_mbps:
+            reserved_bps = self._reserved_bps(request, decision)
         else:
-            reserved_bps = (to_bps(request.effective_mbps),) * len(links)
-        if request.duplex:
-            links = (*links, *self.plan.scenario.network.mirror(links))
-            reserved_bps += reserved_bps[::-1]
-        return Booking(links, reserved_bps, to_bps(request.mean_mbps))
+            reserved_bps = (to_bps(effective_mbps),) * len(links)
+        return Booking(links, reserved_bps, to_bps(mean_mbps), service in self._best_effort)
 
-    def _checked_booking(self, request: Request, decision: Decision) -> Booking:
-        links, reserved_mbps = decision.links, decision.reserved_mbps
-        problem = self._paths.problem(links, request.source, request.target, request.duplex)
-        if reserved_mbps and not (
-            len(reserved_mbps) == len(links)
-            and all(request.mean_mbps <= mbps < math.inf for mbps in reserved_mbps)
+    def _check_path(self, request: Request, path: Path) -> Path:
+        """The links that a path holds. They are remembered, since checking costs more than booking."""
+        ends = request.source, request.target, request.duplex
+        if problem := self._paths.problem(path, *ends):
+            raise self._invalid(request, problem)
+        if len(self._sound_paths) >= _PATHS_REMEMBERED:
+            self._sound_paths.clear()
+        path = tuple(map(int, path))
+        links = path + self.plan.scenario.network.mirror(path) if request.duplex else path
+        self._sound_paths[path, *ends] = links
+        return links
+
+    def _reserved_bps(self, request: Request, decision: Decision) -> tuple[int, ...]:
+        if len(decision.reserved_mbps) != len(decision.links) or not all(
+            request.mean_mbps <= mbps < math.inf for mbps in decision.reserved_mbps
         ):
-            problem = "reserved_mbps needs one value per link, each at least the mean bandwidth"
-        if problem is None:
-            booking = self._booking(request, decision)
-            if (short := self.ledger.short_link(booking)) is None:
-                return booking
-            label = self.plan.scenario.network.label(short)
-            problem = f"link {label} {'has no room' if self.ledger.up[short] else 'is down'}"
-        raise PluginError(
+            raise self._invalid(
+                request, "reserved_mbps needs one value per link, each at least the mean bandwidth"
+            )
+        reserved_bps = tuple(map(to_bps, decision.reserved_mbps))
+        return reserved_bps + reserved_bps[::-1] if request.duplex else reserved_bps
+
+    def _invalid(self, request: Request, problem: str) -> PluginError:
+        return PluginError(
             f'method "{self.method.name}": admit_request made an invalid decision for '
             f"{request.source}→{request.target}: {problem}"
         )

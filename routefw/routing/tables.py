@@ -6,6 +6,9 @@ The simulator has a compiled twin of this file, and a test holds the two to the 
 from routefw.model import Decision, DemandKey, Path, Plan, Request, Trunk, to_bps
 from routefw.routing.ledger import Ledger
 
+NO_TRUNK = Decision.refuse("the plan has no trunk for it")
+NO_ROOM = Decision.refuse("no room on the plan's routes")
+
 _MASK = 2**64 - 1
 
 
@@ -37,13 +40,29 @@ class PlanTables:
 
     def decide(self, request: Request, number: int) -> Decision:
         """Decide the Router's request ``number``, counted from 0."""
+        if trunk := self._trunk_of(request):
+            return self._oriented(self._follow(trunk, request, number), trunk, request)
+        return NO_TRUNK
+
+    def backup_for(self, request: Request) -> Decision:
+        if not (trunk := self._trunk_of(request)):
+            return NO_TRUNK
+        for route in trunk.backups:
+            if self._fits(route.links, request):
+                return self._oriented(Decision(route.links), trunk, request)
+        return NO_ROOM
+
+    def _trunk_of(self, request: Request) -> Trunk | None:
+        """A duplex trunk also serves requests that come from its far end."""
         if trunk := self._plan.trunk_index.get(request.key):
-            return self._follow(trunk, request, number)
+            return trunk
         trunk = self._plan.trunk_index.get((request.target, request.source, *request.key[2:]))
-        if trunk and trunk.demand.duplex:
-            decision = self._follow(trunk, request, number)
-            return decision._replace(links=self._plan.scenario.network.mirror(decision.links))
-        return Decision.refuse("the plan has no trunk for it")
+        return trunk if trunk and trunk.demand.duplex else None
+
+    def _oriented(self, decision: Decision, trunk: Trunk, request: Request) -> Decision:
+        if trunk.demand.source == request.source:
+            return decision
+        return decision._replace(links=self._plan.scenario.network.mirror(decision.links))
 
     def _follow(self, trunk: Trunk, request: Request, number: int) -> Decision:
         first = self._first_choice(trunk, number)
@@ -61,9 +80,11 @@ class PlanTables:
             for path in alternates:
                 if self._fits(path, request, overflowing=True):
                     return Decision(path)
-        return Decision.refuse("no room on the plan's routes")
+        return NO_ROOM
 
     def _first_choice(self, trunk: Trunk, number: int) -> Path:
+        if len(trunk.routes) == 1:
+            return trunk.routes[0].links
         primaries = trunk.primaries
         chosen = primaries[-1]
         if len(primaries) > 1:

@@ -1,0 +1,150 @@
+"""Random calls. They depend on the scenario and the seed only, so every method gets the same."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from routefw.model import Calls, Demand, InputError, Scenario, Series, Sinusoid
+from routefw.simulation.trace import BLOCK_CALLS, Trace
+
+_STREAM = 2**16
+"""Keeps the arrivals' generator apart from those that the same seed gives to the hooks."""
+
+
+def generate_trace(
+    scenario: Scenario,
+    duration_s: float | None = None,
+    requests: int | None = None,
+    seed: int = 0,
+) -> Trace:
+    """The calls of the first ``duration_s``, or the first ``requests`` calls.
+
+    They are those that the first replication of ``simulate`` sees with the same seed.
+    """
+    if duration_s is None and requests is None:
+        raise InputError("a trace needs a duration or a number of requests")
+    end_s = math.inf if duration_s is None else duration_s
+    blocks = limited(poisson_calls(scenario, seed), 0.0, end_s, requests)
+    return Trace.join(scenario, list(blocks))
+
+
+def limited(
+    blocks: Iterable[Trace], warmup_s: float, end_s: float, requests: int | None
+) -> Iterator[Trace]:
+    """Stop at ``end_s``, or after ``requests`` calls that follow the warm-up."""
+    for block in blocks:
+        wanted = block.count_before(end_s)
+        if requests is not None:
+            early = block.count_before(warmup_s)
+            wanted = min(wanted, early + requests)
+            requests -= wanted - early
+        if wanted:
+            yield block[:wanted]
+        if wanted < len(block):
+            return
+
+
+def calls_per_second(scenario: Scenario) -> NDArray[np.float64]:
+    """Each demand's arrival rate before its profile; 0 if it is connectionless."""
+    per_mbps = {
+        service.name: 0.0 if service.connectionless else 1 / (call.effective_mbps * call.holding_s)
+        for service in scenario.services
+        for call in [scenario.calls(service.name)]
+    }
+    return np.array([demand.mbps * per_mbps[demand.service] for demand in scenario.demands], float)
+
+
+def service_numbers(scenario: Scenario) -> NDArray[np.int64]:
+    """Each demand's service, as a position in ``scenario.services``."""
+    positions = {service.name: position for position, service in enumerate(scenario.services)}
+    return np.array([positions[demand.service] for demand in scenario.demands], np.int64)
+
+
+def poisson_calls(scenario: Scenario, seed: int, replication: int = 0) -> Iterator[Trace]:
+    """Endless blocks of calls: drawn at each demand's peak rate, then thinned to its profile."""
+    rng = np.random.default_rng([seed, _STREAM, replication])
+    profiles, service_of = Profiles(scenario.demands), service_numbers(scenario)
+    kinds = [scenario.calls(service.name) for service in scenario.services]
+    rates = calls_per_second(scenario) * profiles.peak
+    offering, total_rate = np.flatnonzero(rates), rates.sum()
+    # Calls in progress are carried from block to block, so a block should outnumber them.
+    in_progress = rates @ np.array([kind.holding_s for kind in kinds])[service_of]
+    size = int(np.clip(max(2 * in_progress, len(rates)), BLOCK_CALLS, 2**20))
+    now_s = 0.0
+    while total_rate:
+        time_s = now_s + np.cumsum(rng.exponential(1 / total_rate, size))
+        now_s = time_s[-1]
+        demand = np.repeat(offering, rng.multinomial(size, rates[offering] / total_rate))
+        rng.shuffle(demand)
+        if profiles.vary:
+            kept = rng.random(size) * profiles.peak[demand] < profiles.factors(demand, time_s)
+            time_s, demand = time_s[kept], demand[kept]
+        holding_s, effective_mbps, mean_mbps = _draw_calls(kinds, service_of[demand], rng)
+        yield Trace(scenario, time_s, holding_s, demand, effective_mbps, mean_mbps)
+
+
+def _draw_calls(
+    kinds: Sequence[Calls], service: NDArray[np.int64], rng: Generator
+) -> NDArray[np.float64]:
+    """Rows of holding times, effective bandwidths and mean bandwidths."""
+    drawn = np.empty((3, len(service)))
+    for number, kind in enumerate(kinds):
+        calls = np.flatnonzero(service == number) if len(kinds) > 1 else slice(None)
+        count, (low, high) = len(service[calls]), kind.burstiness
+        drawn[0, calls] = kind.holding_s * _unit_holding_times(kind, count, rng)
+        drawn[1, calls] = kind.effective_mbps
+        drawn[2, calls] = kind.effective_mbps / (
+            rng.uniform(low, high, count) if high > low else low
+        )
+    return drawn
+
+
+def _unit_holding_times(kind: Calls, count: int, rng: Generator) -> NDArray[np.float64]:
+    """Draws of mean 1 from a service's law."""
+    if kind.holding_law == "deterministic":
+        return np.ones(count)
+    if kind.holding_law == "lognormal":
+        variance = math.log1p(kind.holding_cv**2)
+        return rng.lognormal(-variance / 2, math.sqrt(variance), count)
+    if kind.holding_law == "pareto":
+        shape = 1 + math.sqrt(1 + kind.holding_cv**-2)
+        return (1 + rng.pareto(shape, count)) * (shape - 1) / shape
+    return rng.standard_exponential(count)
+
+
+class Profiles:
+    """Every demand's profile as a series times a sinusoid, so that arrays can evaluate them."""
+
+    def __init__(self, demands: Sequence[Demand]) -> None:
+        count = len(demands)
+        self.vary = any(demand.profile for demand in demands)
+        self.mean, self.peak = np.ones((2, count))
+        self._amplitude, self._radians_per_s, self._phase = np.zeros((3, count))
+        self._step_s = np.full(count, math.inf)
+        self._first, self._steps = np.zeros(count, np.int64), np.ones(count, np.int64)
+        values = [1.0]
+        for at, profile in enumerate(demand.profile for demand in demands):
+            if isinstance(profile, Sinusoid):
+                self.peak[at], self._amplitude[at] = 1 + profile.amplitude, profile.amplitude
+                self._radians_per_s[at] = math.tau / profile.period_s
+                self._phase[at] = math.radians(profile.phase_degrees)
+            elif isinstance(profile, Series):
+                self.mean[at], self.peak[at] = np.mean(profile.factors), max(profile.factors)
+                self._first[at], self._steps[at] = len(values), len(profile.factors)
+                self._step_s[at] = profile.step_s
+                values += profile.factors
+        self._values = np.array(values)
+
+    def factors(
+        self, demand: NDArray[np.int64], time_s: NDArray[np.float64] | float
+    ) -> NDArray[np.float64]:
+        """The multiple of its own load that each of some demands offers at a time."""
+        angle = self._radians_per_s[demand] * time_s + self._phase[demand]
+        factors: NDArray[np.float64] = 1 + self._amplitude[demand] * np.sin(angle)
+        if len(self._values) > 1:
+            step = (time_s / self._step_s[demand]).astype(np.int64) % self._steps[demand]
+            factors *= self._values[self._first[demand] + step]
+        return factors

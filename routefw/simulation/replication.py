@@ -1,0 +1,103 @@
+"""One replication, as a job that any process can run."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from routefw.hookspecs import Progress
+from routefw.model import Fault, Plan
+from routefw.routing import BoundMethod, Method, Router
+from routefw.simulation.arrivals import limited, poisson_calls
+from routefw.simulation.best_effort import BestEffortFlows
+from routefw.simulation.engine import FIRST, Engine
+from routefw.simulation.length import RunLength
+from routefw.simulation.tally import Counting, Tally
+from routefw.simulation.trace import Trace
+
+_LOOKS = 200
+"""How many times a replication looks at the links, at equal steps."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Everything that decides a simulation's result."""
+
+    plan: Plan
+    method: Method
+    options: dict[str, Any]
+    seed: int
+    length: RunLength
+    faults: tuple[Fault, ...] = ()
+    trace: Trace | None = None
+
+    def replicate(self, number: int, progress: Progress | None = None) -> Tally:
+        """Run replication ``number``. The first decides as a controller with this seed would."""
+        scenario, length = self.plan.scenario, self.length
+        seed = self.seed
+        if number:
+            seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+        engine = Engine(
+            Router(self.plan, BoundMethod(self.method, self.options, seed)), self.faults
+        )
+        counting = Counting(scenario, length)
+        watch = _Watch(engine, counting, length, progress or (lambda _: None))
+        blocks = self.trace.blocks() if self.trace else poisson_calls(scenario, self.seed, number)
+        for calls, refused in engine.play(
+            limited(blocks, length.warmup_s, length.end_s, length.requests)
+        ):
+            counting.add(calls, refused)
+        if length.end_s < math.inf:
+            engine.run_until(math.nextafter(length.end_s, 0))
+        return watch.finished()
+
+
+class _Watch:
+    """Looks at the links during a run, and says how far it is."""
+
+    def __init__(
+        self, engine: Engine, counting: Counting, length: RunLength, progress: Progress
+    ) -> None:
+        self._engine, self._counting, self._length = engine, counting, length
+        self._progress = progress
+        self._looks = 0
+        self._reserved_bps = np.zeros(len(engine.router.ledger.up))
+        self._readings: list[tuple[float, ...]] = []
+        self._best_effort = BestEffortFlows(engine.router.plan)
+        for percent in range(0, 100, 5):
+            engine.at(length.warmup_s * percent / 100, self._warming)
+        engine.at(length.warmup_s, engine.counts.clear, FIRST)
+        self._look_later()
+
+    def _warming(self) -> None:
+        if self._length.warmup_s:
+            self._progress(f"warm-up {self._engine.now_s / self._length.warmup_s:.0%}")
+
+    def _look_later(self) -> None:
+        length = self._length
+        due_s = length.warmup_s + (self._looks + 0.5) * length.duration_s / _LOOKS
+        self._engine.at(due_s, self._look)
+
+    def _look(self) -> None:
+        router, now_s = self._engine.router, self._engine.now_s
+        self._looks += 1
+        self._reserved_bps += router.ledger.reserved_bps
+        if self._best_effort.plan is not router.plan:
+            self._best_effort = BestEffortFlows(router.plan)
+        if reading := self._best_effort.read(router.ledger, now_s):
+            self._readings.append((self._counting.batch_at(now_s), *reading))
+        self._progress(f"{min(self._looks / _LOOKS, 1):.0%}")
+        self._look_later()
+
+    def finished(self) -> Tally:
+        engine, length, tally = self._engine, self._length, self._counting.tally
+        tally.duration_s = length.duration_s
+        if length.requests:
+            tally.duration_s = engine.now_s - length.warmup_s or length.duration_s
+        self._counting.reach_interval(math.ceil(tally.duration_s / length.interval_s) - 1)
+        capacity_bps = np.maximum(engine.router.ledger.capacity_bps, 1)
+        tally.utilization = self._reserved_bps / max(self._looks, 1) / capacity_bps
+        tally.readings = np.array(self._readings).reshape(-1, 4)
+        tally.counts, tally.loop = engine.counts, engine.loop.name
+        return tally

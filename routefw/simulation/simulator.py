@@ -1,0 +1,133 @@
+"""``simulate``: plan, run the replications, and gather their counts."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from routefw.hookspecs import Progress
+from routefw.model import Fault, InputError, Plan, Scenario
+from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
+from routefw.simulation.arrivals import calls_per_second
+from routefw.simulation.engine import follows_plan, require_same_demands
+from routefw.simulation.length import AskedLength, Budget, RunLength, spoken
+from routefw.simulation.replication import Experiment
+from routefw.simulation.result import Simulation
+from routefw.simulation.tally import Tally
+from routefw.simulation.trace import Trace
+from routefw.simulation.workers import Processes, worker_count
+
+_log = logging.getLogger(__name__)
+
+
+def simulate(
+    scenario: Scenario | Plan,
+    method: MethodLike | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    duration_s: float | None = None,
+    warmup_s: float | None = None,
+    requests: int | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    faults: Sequence[Fault] = (),
+    trace: Trace | None = None,
+    interval_s: float = 900.0,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Offer random calls, or those of a ``trace``, to a method, and count what it refuses.
+
+    Given a plan, the run starts from it, and ``method``, ``options`` and ``seed`` default to the
+    plan's. Each replication warms up, and then counts for ``duration_s`` or for so many
+    ``requests``; with neither, a length is chosen that takes a few seconds. ``faults`` add to
+    the scenario's. The result depends on the seed, and never on the number of ``workers``.
+
+    >>> simulate(load("example:ten-node-a"), "dar", duration_s=24_000).blocking.mean
+    """
+    asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
+    count, progress = worker_count(workers), progress or (lambda _: None)
+    if isinstance(scenario, Plan):
+        plan, bound = scenario, _method_of(scenario, method, options, seed)
+        faults = checked_faults(plan.scenario, faults)
+    else:
+        bound = BoundMethod(method or "shortest-path", options, seed or 0, progress)
+        faults = checked_faults(scenario, faults)
+        plan = bound.compute_plan(trace.scenario if trace else scenario)
+    budget = Budget.of(
+        plan.scenario,
+        compiled=follows_plan(bound, faults),
+        update_interval_s=plan.update_interval_s if bound.has("update_paths") else None,
+    )
+    if trace is None:
+        length = asked.for_scenario(plan.scenario, faults, budget)
+    else:
+        require_same_demands(plan, trace)
+        length = asked.for_trace(trace)
+    warn_of_unseen(faults, length)
+    if workers is None and _is_brief(plan.scenario, length, budget):
+        count = 1
+    experiment = Experiment(
+        plan, bound.method, dict(bound.options), bound.seed, length, faults, trace
+    )
+    return Simulation(experiment, _replicate(experiment, count, progress))
+
+
+def _method_of(
+    plan: Plan, method: MethodLike | None, options: Mapping[str, Any] | None, seed: int | None
+) -> BoundMethod:
+    if problem := plan_problem(plan, plan.scenario):
+        raise InputError(f"invalid plan: {problem}")
+    found = find_method(method or plan.method or "shortest-path")
+    own = plan.options if found.name == plan.method else {}
+    return BoundMethod(found, {**own, **(options or {})}, plan.seed if seed is None else seed)
+
+
+def checked_faults(scenario: Scenario, added: Sequence[Fault]) -> tuple[Fault, ...]:
+    """The scenario's faults and the added ones. A wrong name is an error now, not hours later."""
+    faults = (*scenario.faults, *added)
+    for fault in faults:
+        fault.links(scenario.network)
+        if fault.kind == "replan":
+            find_method(fault.target)
+    return faults
+
+
+def warn_of_unseen(faults: Sequence[Fault], length: RunLength) -> None:
+    for fault in faults:
+        when = f'fault "{fault.name}" at {spoken(fault.at_s)}'
+        if fault.at_s >= length.warmup_s + length.duration_s:
+            _log.warning("%s comes after the end of the run; give a longer --duration", when)
+        elif fault.at_s > 0 and fault.at_s < length.warmup_s:
+            _log.warning("%s begins in the warm-up of %s", when, spoken(length.warmup_s))
+
+
+def _is_brief(scenario: Scenario, length: RunLength, budget: Budget) -> bool:
+    """Whether starting workers would take longer than it saves."""
+    simulated_s = length.replications * (length.warmup_s + length.duration_s)
+    calls = float(calls_per_second(scenario).sum()) * simulated_s
+    return calls <= 1.5 * budget.calls and simulated_s <= budget.simulated_s
+
+
+def _replicate(experiment: Experiment, workers: int, progress: Progress) -> list[Tally]:
+    total = experiment.length.replications
+    if min(workers, total) == 1:
+        return [
+            experiment.replicate(number, partial(_say, progress, number, total))
+            for number in range(total)
+        ]
+    tallies: dict[int, Tally] = {}
+    jobs = [partial(experiment.replicate, number) for number in range(total)]
+    progress(f"0 of {total} replications done")
+    with closing(Processes(workers).run(jobs)) as outcomes:
+        for number, outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+            tallies[number] = outcome
+            progress(f"{len(tallies)} of {total} replications done")
+    return [tallies[number] for number in range(total)]
+
+
+def _say(progress: Progress, number: int, total: int, message: str) -> None:
+    progress(f"replication {number + 1} of {total}, {message}" if total > 1 else message)

@@ -1,0 +1,104 @@
+"""What one replication counts. Its size depends on the run's length only through the intervals."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routefw.model import Scenario
+from routefw.simulation.arrivals import service_numbers
+from routefw.simulation.length import RunLength
+from routefw.simulation.trace import Trace
+
+CALLS, REFUSED, MEGABITS, REFUSED_MEGABITS = range(4)
+"""The counts. A call's megabits are its effective bandwidth times its holding time."""
+
+
+class Flows:
+    """Demands gathered by pair of nodes and by service. VPNs are not told apart."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        pairs: dict[tuple[str, str], int] = {}
+        pair = [pairs.setdefault((d.source, d.target), len(pairs)) for d in scenario.demands]
+        services = len(scenario.services)
+        keys = np.array(pair, np.int64) * services + service_numbers(scenario)
+        keys, self.of_demand = np.unique(keys, return_inverse=True)
+        self.pair, self.service = np.divmod(keys, services)
+        self.pairs = list(pairs)
+
+    def __len__(self) -> int:
+        return len(self.pair)
+
+    def per_pair(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Add up the last axis, from flows to pairs."""
+        return np.add.reduceat(counts, np.flatnonzero(np.diff(self.pair, prepend=-1)), axis=-1)
+
+
+@dataclass
+class Tally:
+    """``batches`` and ``intervals`` each hold arrays indexed by count and flow.
+
+    ``readings`` has a row for each look at best effort: its batch, and then the ``Reading``.
+    ``counts`` are the engine's.
+    """
+
+    batches: NDArray[np.float64]
+    intervals: list[NDArray[np.float64]] = field(default_factory=list)
+    utilization: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    readings: NDArray[np.float64] = field(default_factory=lambda: np.zeros((0, 4)))
+    counts: Counter[str] = field(default_factory=Counter)
+    duration_s: float = 0.0
+    loop: str = ""
+
+
+class Counting:
+    """Fills a tally with the calls that come after the warm-up."""
+
+    def __init__(self, scenario: Scenario, length: RunLength) -> None:
+        self._flows, self._length = Flows(scenario), length
+        self.tally = Tally(np.zeros((length.batches, 4, len(self._flows))))
+
+    def batch_at(self, time_s: Any) -> Any:
+        """The batch of a time after the warm-up, or of each in an array."""
+        length = self._length
+        batch = (time_s - length.warmup_s) * (length.batches / length.duration_s)
+        return np.minimum(batch, length.batches - 1).astype(np.int64)
+
+    def add(self, calls: Trace, refused: NDArray[np.bool_]) -> None:
+        first = calls.count_before(self._length.warmup_s)
+        calls, refused = calls[first:], refused[first:]
+        batch = self.batch_at(calls.time_s)
+        interval = ((calls.time_s - self._length.warmup_s) / self._length.interval_s).astype(int)
+        flow, megabits = self._flows.of_demand[calls.demand], calls.effective_mbps * calls.holding_s
+        for part in _runs(batch + interval):
+            counts = self._count(flow[part], megabits[part], refused[part])
+            self.tally.batches[batch[part.start]] += counts
+            self.reach_interval(interval[part.start])
+            self.tally.intervals[-1] += counts
+
+    def reach_interval(self, interval: int) -> None:
+        while len(self.tally.intervals) <= interval:
+            self.tally.intervals.append(np.zeros((4, len(self._flows))))
+
+    def _count(
+        self, flow: NDArray[np.int64], megabits: NDArray[np.float64], refused: NDArray[np.bool_]
+    ) -> Sequence[NDArray[Any]]:
+        size, lost = len(self._flows), np.flatnonzero(refused)
+        return (
+            np.bincount(flow, minlength=size),
+            np.bincount(flow[lost], minlength=size),
+            np.bincount(flow, megabits, size),
+            np.bincount(flow[lost], megabits[lost], size),
+        )
+
+
+def _runs(values: NDArray[np.int64]) -> Iterator[slice]:
+    """The stretches of equal values in a sorted array."""
+    start = 0
+    while start < len(values):
+        stop = int(values.searchsorted(values[start], "right"))
+        yield slice(start, stop)
+        start = stop

@@ -1,0 +1,67 @@
+"""Calls as columns: the one form in which generated and recorded traffic reach the simulator."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routefw.model import Request, Scenario
+
+BLOCK_CALLS = 2**14
+"""The least number of calls handled at once: few enough to stay in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Calls in order of arrival. ``demand`` indexes ``scenario.demands``."""
+
+    scenario: Scenario
+    time_s: NDArray[np.float64]
+    holding_s: NDArray[np.float64]
+    demand: NDArray[np.int64]
+    effective_mbps: NDArray[np.float64]
+    mean_mbps: NDArray[np.float64]
+
+    @classmethod
+    def join(cls, scenario: Scenario, parts: Sequence["Trace"]) -> "Trace":
+        if not parts:
+            none = np.zeros(0)
+            return cls(scenario, none, none, np.zeros(0, np.int64), none, none)
+        columns = zip(*(part.columns for part in parts), strict=True)
+        return cls(scenario, *map(np.concatenate, columns))
+
+    @property
+    def columns(self) -> tuple[NDArray[Any], ...]:
+        return self.time_s, self.holding_s, self.demand, self.effective_mbps, self.mean_mbps
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, calls: slice | NDArray[Any]) -> "Trace":
+        return Trace(self.scenario, *(column[calls] for column in self.columns))
+
+    def __repr__(self) -> str:
+        return f"<Trace of {len(self)} calls>"
+
+    def request(self, call: int) -> Request:
+        """What one call asks of the Router."""
+        demand = self.scenario.demands[self.demand[call]]
+        return Request(
+            demand.source,
+            demand.target,
+            float(self.effective_mbps[call]),
+            float(self.mean_mbps[call]),
+            demand.service,
+            demand.vpn,
+            demand.duplex,
+            float(self.time_s[call]),
+        )
+
+    def count_before(self, time_s: float) -> int:
+        return int(self.time_s.searchsorted(time_s))
+
+    def blocks(self) -> Iterator["Trace"]:
+        for start in range(0, len(self), 4 * BLOCK_CALLS):
+            yield self[start : start + 4 * BLOCK_CALLS]

@@ -1,0 +1,171 @@
+"""Runs independent jobs in this process, on the local cores, or on a Dask cluster."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import loky
+
+from routefw.model import InputError, RoutefwError
+
+T = TypeVar("T")
+Outcomes = Generator[tuple[int, T | Exception], None, None]
+
+_CONNECT_TIMEOUT_S = 10
+
+_log = logging.getLogger(__name__)
+
+
+class Workers(Protocol):
+    @property
+    def count(self) -> int:
+        """How many jobs can run at once."""
+
+    def run(self, jobs: Sequence[Callable[[], T]]) -> Outcomes[T]:
+        """Yield each job's position as it ends, with its result or the exception that ended it.
+
+        Closing the generator stops the jobs that are left.
+        """
+
+
+@contextmanager
+def open_workers(count: int | None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Local processes, by default one for each core, or else the workers of a Dask scheduler."""
+    if scheduler is None:
+        yield Processes(worker_count(count))
+        return
+    if count is not None:
+        raise InputError("give a number of local workers or a scheduler, not both")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'routefw[cluster]'") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f'no Dask scheduler answers at "{scheduler}": {error}') from error
+    with client:
+        yield _Cluster(client)
+
+
+def worker_count(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"the number of workers must be 1 or more, not {asked}")
+    return asked or loky.cpu_count()
+
+
+@dataclass(frozen=True)
+class Processes:
+    """Each worker is a pool of its own, so that a job that kills its process harms no other.
+
+    loky starts a worker without importing ``__main__`` again, and can send it code that was
+    defined there. Scripts therefore need no guard, and notebooks work.
+    """
+
+    count: int
+
+    def run(self, jobs: Sequence[Callable[[], T]]) -> Outcomes[T]:
+        waiting = deque(enumerate(jobs))
+        running: dict[Future[Any], tuple[int, Any]] = {}
+        pools = [_new_pool() for _ in range(min(self.count, len(jobs)))]
+        idle, relay = pools.copy(), _Relay()
+        try:
+            while waiting or running:
+                while waiting and idle:
+                    (position, job), pool = waiting.popleft(), idle.pop()
+                    running[pool.submit(_with_messages, job)] = position, pool
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    position, pool = running.pop(future)
+                    if isinstance(future.exception(), BrokenExecutor):
+                        pools.append(pool := _new_pool())
+                    idle.append(pool)
+                    yield position, relay.outcome(future)
+        finally:
+            for pool in pools:
+                pool.shutdown(kill_workers=pool not in idle)
+
+
+def _new_pool() -> Any:
+    return loky.ProcessPoolExecutor(1, initializer=_become_worker, initargs=(os.getpid(),))
+
+
+def _become_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent ends its workers.
+    os.dup2(2, 1)  # What a plugin prints must not mix with the parent's JSON.
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    """A parent that is killed cannot end its workers, so each watches it."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+@dataclass(frozen=True)
+class _Cluster:
+    """The scheduler gives the job of a worker that dies to another."""
+
+    client: Any
+
+    @property
+    def count(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1)
+
+    def run(self, jobs: Sequence[Callable[[], T]]) -> Outcomes[T]:
+        from distributed import as_completed
+
+        if not self.client.nthreads():
+            _log.warning("the scheduler has no workers yet; waiting for one")
+        relay = _Relay()
+        futures = {
+            self.client.submit(_with_messages, job, pure=False): position
+            for position, job in enumerate(jobs)
+        }
+        for future in as_completed(futures, loop=self.client.loop):
+            yield futures.pop(future), relay.outcome(future)
+
+
+def _with_messages(job: Callable[[], T]) -> tuple[T, list[tuple[int, str]]]:
+    """Run a job in a worker, and bring back what it logged."""
+    messages: list[tuple[int, str]] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append((record.levelno, record.getMessage()))
+
+    log, collector = logging.getLogger("routefw"), Collector()
+    log.setLevel(logging.INFO)
+    log.addHandler(collector)
+    try:
+        return job(), messages
+    finally:
+        log.removeHandler(collector)
+
+
+class _Relay:
+    """Unpacks what ``_with_messages`` returned, and logs each message the first time it comes."""
+
+    def __init__(self) -> None:
+        self._said: set[tuple[int, str]] = set()
+
+    def outcome(self, future: Any) -> Any:
+        try:
+            result, messages = future.result()
+        except BrokenExecutor:
+            return RoutefwError("its worker process died: it crashed, or ran out of memory")
+        except Exception as error:
+            return error
+        for level, text in messages:
+            if (level, text) not in self._said:
+                self._said.add((level, text))
+                _log.log(level, "%s", text)
+        return result
