@@ -5,10 +5,10 @@ from collections.abc import Collection
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from routefw.model import Demand, Network, Path, Scenario
 from routefw.paths import ShortestPaths, k_shortest_paths
+from routefw.teletraffic.link import Floats
 
 
 def candidate_routes(
@@ -36,19 +36,18 @@ def candidate_routes(
         if service.connectionless:
             return (first,)
         if (key := (first, demand.duplex, service.hop_limit)) not in found:
-            others = _alternates(network, first, usable[demand.duplex], at_least, service.hop_limit)
-            found[key] = (first, *others)
+            apart = usable[demand.duplex].copy()
+            apart[list(first + network.mirror(first) if demand.duplex else first)] = math.inf
+            found[key] = (first, *_alternates(network, demand, apart, at_least, service.hop_limit))
         return found[key]
 
     return [routes_of(demand) for demand in scenario.demands]
 
 
 def _alternates(
-    network: Network, first: Path, hops: NDArray[np.float64], at_least: int, hop_limit: int | None
+    network: Network, demand: Demand, weights: Floats, at_least: int, hop_limit: int | None
 ) -> list[Path]:
-    source, target = network.links[first[0]].source, network.links[first[-1]].target
-    weights = hops.copy()
-    weights[list(first)] = math.inf
+    source, target = demand.source, demand.target
     short = [
         path
         for path in _within_two_links(network, source, target)

@@ -1,0 +1,96 @@
+"""The blocking that the loss model predicts for any plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from routefw.model import Demand, Path, Plan, Scenario
+from routefw.teletraffic.channels import Channels
+from routefw.teletraffic.link import Floats
+from routefw.teletraffic.model import LossModel
+from routefw.teletraffic.routes import Routes, pad_paths
+
+_EXACT_STATES = 5_000_000
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Prediction:
+    """Blocking at the demands' nominal load. Connectionless services are left out."""
+
+    demands: Floats
+    """Indexed like ``scenario.demands``: 1 if unrouted, NaN if connectionless."""
+    services: Mapping[str, float]
+    """The part of each service's calls that is lost."""
+    blocking: float
+    """The part of all calls that is lost."""
+    bandwidth_denial: float
+    """The part of the offered Mbit/s that is lost."""
+    max_pair_blocking: float
+    worst_pair: Demand | None
+    """The demand with the highest blocking, among those that offer calls."""
+
+
+def predict_blocking(plan: Plan) -> Prediction:
+    """Solve the loss model for calls that follow a plan's shares, alternates and reservation.
+
+    Raises ``ConvergenceError`` if the model has no result.
+    """
+    scenario = plan.scenario
+    routes, owners, shares = _as_flows(plan)
+    channels = Channels.of(scenario)
+    services = len(channels.per_call)
+    exact = services == 1 or int(channels.per_link.sum()) * services <= _EXACT_STATES
+    model = LossModel(scenario, exact=exact, reservation_mbps=plan.reservation_mbps, demands=owners)
+    solution = model.solve(routes, model.erlangs * shares)
+    blocking = np.ones(len(scenario.demands))
+    blocking[owners] = 0.0
+    np.add.at(blocking, owners, solution.blocking * shares)
+    return _summary(scenario, np.minimum(blocking, 1.0))
+
+
+def _as_flows(plan: Plan) -> tuple[Routes, list[int], list[float]]:
+    """One flow for each primary route, with its demand's position and its share."""
+    scenario = plan.scenario
+    paths: list[Path] = []
+    owners, shares, counts, sticky = [], [], [], []
+    for trunk in plan.trunks:
+        if scenario.service(trunk.service).connectionless:
+            continue
+        alternates = [route.links for route in trunk.alternates]
+        for primary in trunk.primaries:
+            tried = [primary.links, *alternates]
+            paths += tried
+            owners.append(scenario.demand_index[trunk.demand.key])
+            shares.append(primary.share)
+            counts.append(len(tried))
+            sticky.append(trunk.overflow == "sticky")
+    choices = np.full((len(owners), max(counts, default=1)), -1, np.int32)
+    choices[np.arange(choices.shape[1]) < np.array(counts)[:, None]] = np.arange(len(paths))
+    return Routes(pad_paths(paths), choices, np.array(sticky, np.bool_)), owners, shares
+
+
+def _summary(scenario: Scenario, blocking: Floats) -> Prediction:
+    positions = {service.name: position for position, service in enumerate(scenario.services)}
+    service_of = np.array([positions[demand.service] for demand in scenario.demands], np.int64)
+    has_calls = np.array([not s.connectionless for s in scenario.services], np.bool_)[service_of]
+    mbps = np.array([demand.mbps for demand in scenario.demands]) * has_calls
+    calls = map(scenario.calls, positions)
+    arrival_rate = mbps / np.array([c.effective_mbps * c.holding_s for c in calls])[service_of]
+
+    def mean(weights: Floats) -> float:
+        return float((weights * blocking).sum() / weights.sum()) if weights.any() else 0.0
+
+    worst = int(np.where(mbps > 0, blocking, -1).argmax()) if mbps.any() else None
+    return Prediction(
+        demands=np.where(has_calls, blocking, np.nan),
+        services={
+            service.name: mean(mbps * (service_of == position))
+            for position, service in enumerate(scenario.services)
+            if not service.connectionless
+        },
+        blocking=mean(arrival_rate),
+        bandwidth_denial=mean(mbps),
+        max_pair_blocking=0.0 if worst is None else float(blocking[worst]),
+        worst_pair=None if worst is None else scenario.demands[worst],
+    )
