@@ -4,6 +4,7 @@ A path is a tuple of link ids. Per-link inputs are arrays indexed by link id, in
 weight excludes a link. Ties break the same way on every run.
 """
 
+from routefw.paths.disjoint import DisjointPairs, PathPair
 from routefw.paths.shortest import (
     ShortestPaths,
     k_shortest_paths,
@@ -11,4 +12,11 @@ from routefw.paths.shortest import (
     widest_shortest_path,
 )
 
-__all__ = ["ShortestPaths", "k_shortest_paths", "shortest_path", "widest_shortest_path"]
+__all__ = [
+    "DisjointPairs",
+    "PathPair",
+    "ShortestPaths",
+    "k_shortest_paths",
+    "shortest_path",
+    "widest_shortest_path",
+]
