@@ -12,7 +12,7 @@ from scipy import sparse
 
 from routefw.model import RoutefwError
 
-Status = Literal["optimal", "time-limit", "infeasible", "unbounded"]
+Status = Literal["optimal", "time-limit", "stopped", "infeasible", "unbounded"]
 Algorithm = Literal["dual", "primal", "interior"]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -20,6 +20,8 @@ Indices = NDArray[np.int64]
 _STATUSES: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kTimeLimit: "time-limit",
+    highspy.HighsModelStatus.kSolutionLimit: "stopped",
+    highspy.HighsModelStatus.kObjectiveTarget: "stopped",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -41,6 +43,7 @@ class SolverError(RoutefwError):
 class Solution:
     """The outcome of a solve.
 
+    ``stopped`` means that a limit given to ``set_option``, such as ``mip_max_nodes``, was reached.
     Without a feasible point, ``objective`` is infinite and ``values`` is empty. No point can do
     better than ``bound``. A row's dual is the objective's change per unit rise of its bound, so it
     is zero or less on a ``≤`` row. Only an optimal linear program has duals and reduced costs.
@@ -194,10 +197,11 @@ class Program:
             raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(outcome)}")
         status, none = _STATUSES[outcome], np.zeros(0)
         bound = math.inf if status == "infeasible" else -math.inf
-        if integer and status in ("optimal", "time-limit"):
+        cut_short = status in ("time-limit", "stopped")
+        if integer and (cut_short or status == "optimal"):
             bound = info.mip_dual_bound
         has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if status != "optimal" and not (status == "time-limit" and has_point):
+        if status != "optimal" and not (cut_short and has_point):
             return Solution(status, math.inf, bound, none, none, none, none)
         point, objective = self._highs.getSolution(), info.objective_function_value
         primal = np.array(point.col_value), np.array(point.row_value)

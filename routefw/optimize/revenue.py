@@ -13,6 +13,7 @@ from routefw.optimize.commodities import Commodities
 from routefw.optimize.program import Floats, Program, Solution, SolverError
 
 _TOLERANCE = 1e-9
+_MOST_NODES = 200
 
 
 class AdmissionProblem:
@@ -45,9 +46,10 @@ class AdmissionProblem:
                 return admitted, float(admitted @ np.asarray(revenues))
 
     def maximise_whole(self, revenues: ArrayLike, gap: float, time_limit_s: float) -> Floats:
-        """The best offers to admit whole, on the paths that ``maximise`` has generated."""
+        """Offers to admit whole, by a bounded search on the paths that ``maximise`` generated."""
         self._set_objective(revenues)
         self._program.set_integer(self._offers)
+        self._program.set_option("mip_max_nodes", _MOST_NODES)
         nothing = np.zeros(self._program.columns)
         solution = self._program.solve(gap=gap, time_limit_s=time_limit_s, start=nothing)
         self._program.set_integer(self._offers, False)

@@ -91,6 +91,13 @@ def test_a_time_limit_returns_no_worse_than_the_start():
     assert solution.bound < solution.objective <= half.sum()
 
 
+def test_a_node_limit_stops_with_the_best_point_so_far():
+    program = market_split()
+    program.set_option("mip_max_nodes", 1)
+    solution = program.solve()
+    assert (solution.status, solution.feasible) == ("stopped", True)
+
+
 def test_a_time_limit_counts_only_this_solve():
     program = market_split()
     program.solve(time_limit_s=1.0)
