@@ -1,0 +1,209 @@
+"""The flows of a scenario, and the path pairs that each may choose from (section 2.2)."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from routefw import Demand, Path, Progress, Route, Scenario, Trunk, Unrouted
+from routefw.optimize import Choices
+from routefw.paths import DisjointPairs
+from routefw.plugins.protected.costs import Floats, Indices
+from routefw.plugins.protected.options import Options
+
+_WORTHWHILE_SAVING = 0.005
+
+
+class Ends(NamedTuple):
+    """What decides a flow's candidates. A ``two_way`` flow also uses the mirror image."""
+
+    source: str
+    target: str
+    two_way: bool
+    service_hop_limit: int | None
+
+
+@dataclass(eq=False)
+class Corridor:
+    """The candidates that flows with the same ends share: pairs, or else single paths."""
+
+    ends: Ends
+    hop_limit: int | None = None
+    node_disjoint: bool = False
+    candidates: list[tuple[Path, ...]] = field(default_factory=list)
+    why_unprotected: str | None = None
+
+
+class Flow(NamedTuple):
+    """The demands of one service and VPN between two nodes, and what they reserve each way."""
+
+    demands: tuple[Demand, ...]
+    corridor: Corridor
+    forward_mbps: float
+    backward_mbps: float
+
+
+class Candidates:
+    """Every flow's candidates, as ``choices``. A selection from those makes a plan."""
+
+    def __init__(
+        self, scenario: Scenario, link_costs: Floats, options: Options, progress: Progress
+    ) -> None:
+        self._scenario, self._options, self._progress = scenario, options, progress
+        self._finders = {
+            two_way: DisjointPairs(scenario.network, link_costs, two_way=two_way)
+            for two_way in (False, True)
+        }
+        self._corridors: dict[Ends, Corridor] = {}
+        flows = [flow for demands in _both_directions(scenario) for flow in self._flows(demands)]
+        self.flows = [flow for flow in flows if flow.corridor.candidates]
+        stranded = (flow.demands for flow in flows if not flow.corridor.candidates)
+        self.unrouted = tuple(Unrouted(demand, "no path") for demand in chain(*stranded))
+        self.choices = self._as_choices()
+
+    def _flows(self, demands: list[Demand]) -> list[Flow]:
+        """One flow on mirrored paths (13), unless one-way links protect the directions better."""
+        together = self._flow(demands)
+        if len(demands) == 1 or _standing(together) == 2:
+            return [together]
+        apart = [self._flow([demand]) for demand in demands]
+        return apart if max(map(_standing, apart)) > _standing(together) else [together]
+
+    def _flow(self, demands: list[Demand]) -> Flow:
+        first, service = demands[0], self._scenario.service(demands[0].service)
+        two_way = len(demands) > 1 or first.duplex
+        source, target = first.source, first.target
+        ends = Ends(source, target, two_way, service.hop_limit)
+        if ends not in self._corridors:
+            if len(self._corridors) % 200 == 0:
+                self._progress(f"listing path pairs: {len(self._corridors):,} node pairs done")
+            self._corridors[ends] = self._corridor(ends)
+        forward = sum(d.mbps for d in demands if d.duplex or d.source == source)
+        backward = sum(d.mbps for d in demands if d.duplex or d.source == target)
+        reserved = forward / service.overbooking, backward / service.overbooking
+        return Flow(tuple(demands), self._corridors[ends], *reserved)
+
+    def _corridor(self, ends: Ends) -> Corridor:
+        finder, count, nodes = self._finders[ends.two_way], self._options.pairs, ends[:2]
+        limit = ends.service_hop_limit
+        if not (shortest := finder.paths(*nodes, count=1, hop_limit=limit)):
+            return Corridor(ends)
+        if self._options.limit_hops:
+            limit = min(
+                paper_hop_limit(len(shortest[0])), limit or len(self._scenario.network.nodes)
+            )
+        pairs = finder.fewest_hops(*nodes, count=count, hop_limit=limit)
+        corridor = Corridor(ends, limit, node_disjoint=bool(pairs), candidates=[*pairs])
+        if len(pairs) < count and not (pairs and self._options.keep_node_disjoint):
+            more = finder.fewest_hops(*nodes, count=count, hop_limit=limit, node_disjoint=False)
+            corridor.candidates += _unlisted(more, pairs)[: count - len(pairs)]
+        if not corridor.candidates:
+            singles = finder.paths(*nodes, count=count, hop_limit=limit)
+            corridor.candidates = [(path,) for path in singles]
+            longer = finder.fewest_hops(*nodes, count=1, node_disjoint=False)
+            corridor.why_unprotected = "no disjoint pair" + f" within {limit} hops" * bool(longer)
+        return corridor
+
+    def add_cheaper(self, prices: Floats, selection: Indices) -> Indices | None:
+        """Add each corridor's cheapest pair at these link prices, if it beats those listed.
+
+        Returns ``selection`` as the new ``choices`` number it, or ``None`` if nothing was added.
+        """
+        reserved: dict[Corridor, Floats] = defaultdict(lambda: np.zeros(2))
+        for flow in self.flows:
+            reserved[flow.corridor] += flow.forward_mbps, flow.backward_mbps
+        both_ways = np.stack([prices, prices[self._scenario.network.reverses]])
+        added = [self._price(corridor, mbps @ both_ways) for corridor, mbps in reserved.items()]
+        if not any(added):
+            return None
+        offsets = selection - self.choices.starts[:-1]
+        self.choices = self._as_choices()
+        return self.choices.starts[:-1] + offsets
+
+    def _price(self, corridor: Corridor, weights: Floats) -> bool:
+        if corridor.why_unprotected:
+            return False
+        pair = self._finders[corridor.ends.two_way].cheapest(
+            *corridor.ends[:2],
+            weights,
+            hop_limit=corridor.hop_limit,
+            node_disjoint=corridor.node_disjoint,
+        )
+        if pair is None:
+            return False
+        weight_of = weights.tolist().__getitem__
+        new, *listed = (sum(map(weight_of, chain(*p))) for p in (pair, *corridor.candidates))
+        if worthwhile := new < min(listed) * (1 - _WORTHWHILE_SAVING):
+            corridor.candidates.append(pair)
+        return worthwhile
+
+    def _as_choices(self) -> Choices:
+        network = self._scenario.network
+        first_row: dict[Corridor, int] = {}
+        link_sets: list[Path] = []
+        for corridor in dict.fromkeys(flow.corridor for flow in self.flows):
+            first_row[corridor] = len(link_sets)
+            link_sets += (sum(paths, ()) for paths in corridor.candidates)
+        counts = np.array([len(flow.corridor.candidates) for flow in self.flows], np.int64)
+        starts = np.r_[0, counts.cumsum()]
+        shifts = np.array([first_row[flow.corridor] for flow in self.flows], np.int64) - starts[:-1]
+        uses = _incidence(link_sets, len(network.links))[
+            np.arange(starts[-1]) + shifts.repeat(counts)
+        ]
+        mirror = _incidence([(r,) if r >= 0 else () for r in network.reverses], len(network.links))
+        forward = np.repeat([flow.forward_mbps for flow in self.flows], counts)
+        backward = np.repeat([flow.backward_mbps for flow in self.flows], counts)
+        loads = uses * forward[:, None] + (uses @ mirror) * backward[:, None]
+        return Choices(sparse.csr_array(loads), starts)
+
+    def trunks(self, selection: Indices) -> tuple[Trunk, ...]:
+        """The trunks of a selection, in the order of the scenario's demands."""
+        position = self._scenario.demand_index
+        return tuple(sorted(self._trunks(selection), key=lambda t: position[t.demand.key]))
+
+    def _trunks(self, selection: Indices) -> Iterator[Trunk]:
+        mirror, offsets = self._scenario.network.mirror, selection - self.choices.starts[:-1]
+        for flow, offset in zip(self.flows, offsets.tolist(), strict=True):
+            for demand in flow.demands:
+                paths = flow.corridor.candidates[offset]
+                forward = demand.source == flow.corridor.ends.source
+                primary, *backups = paths if forward else map(mirror, paths)
+                yield Trunk(demand, (Route(primary), *(Route(b, "backup", 1.0) for b in backups)))
+
+
+def paper_hop_limit(least_hops: int) -> int:
+    """The most hops that either path of a pair may have (section 2.2.1)."""
+    return 5 if least_hops == 1 else least_hops + 5 * math.ceil(math.log(least_hops))
+
+
+def _both_directions(scenario: Scenario) -> Iterable[list[Demand]]:
+    """Each demand with its opposite, if it has one. The earlier node's demand comes first."""
+    groups, index = defaultdict(list), scenario.network.index
+    for demand in sorted(scenario.demands, key=lambda each: index[each.source]):
+        groups[frozenset((demand.source, demand.target)), demand.service, demand.vpn].append(demand)
+    return groups.values()
+
+
+def _standing(flow: Flow) -> int:
+    """2 if protected, 1 if only routed, 0 if not even that."""
+    return len(flow.corridor.candidates[0]) if flow.corridor.candidates else 0
+
+
+def _unlisted(
+    pairs: Iterable[tuple[Path, ...]], listed: Iterable[tuple[Path, ...]]
+) -> list[tuple[Path, ...]]:
+    """The pairs that reserve on another set of links than any listed or earlier one."""
+    known = {frozenset(chain(*pair)) for pair in listed}
+    by_links = {frozenset(chain(*pair)): pair for pair in pairs}
+    return [pair for links, pair in by_links.items() if links not in known]
+
+
+def _incidence(link_sets: list[Path], links: int) -> sparse.csr_array:
+    ids = np.fromiter(chain.from_iterable(link_sets), np.int64)
+    starts = np.cumsum([0, *map(len, link_sets)])
+    return sparse.csr_array((np.ones(len(ids)), ids, starts), shape=(len(link_sets), links))
