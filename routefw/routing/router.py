@@ -208,7 +208,7 @@ class Router:
         return Booking(links, reserved_bps, to_bps(mean_mbps), service in self._best_effort)
 
     def _check_path(self, request: Request, path: Path) -> Path:
-        """The links that a path holds. They are remembered, since checking costs more than booking."""
+        """The links that a path holds; remembered, since checking costs more than booking."""
         ends = request.source, request.target, request.duplex
         if problem := self._paths.problem(path, *ends):
             raise self._invalid(request, problem)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Fault, InputError, Plan
-from routefw.routing import BoundMethod, Router
+from routefw.routing import BoundMethod, Method, Router
 from routefw.simulation.events import Arrival, Departure, Event, Failover, FaultChange, Update
 from routefw.simulation.hook_loop import HookLoop
 from routefw.simulation.trace import Trace
@@ -65,7 +65,7 @@ class Engine:
         self._first_method = router.method
         self._outages = np.zeros(len(router.ledger.up), np.int64)
         self.loop: HookLoop | CompiledLoop = HookLoop(router)
-        if compiled and follows_plan(router.method, faults):
+        if compiled and follows_plan(router.method.method, faults):
             from routefw.simulation import compiled_loop
 
             self.loop = compiled_loop.CompiledLoop(router)
@@ -184,9 +184,9 @@ def require_same_demands(plan: Plan, trace: Trace) -> None:
         raise InputError("the trace's demands are not the plan's; make the plan for trace.scenario")
 
 
-def follows_plan(method: BoundMethod, faults: Sequence[Fault]) -> bool:
+def follows_plan(method: Method, faults: Sequence[Fault]) -> bool:
     """Whether the compiled loop can serve a whole run."""
-    return not method.has("admit_request") and all(f.kind in ("link", "switch") for f in faults)
+    return "admit_request" not in method.hooks and all(f.kind in ("link", "switch") for f in faults)
 
 
 def _afresh(method: BoundMethod) -> BoundMethod:

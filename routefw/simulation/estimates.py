@@ -31,7 +31,11 @@ class Estimate(NamedTuple):
         return self._asdict()
 
     def __str__(self) -> str:
-        return f"{self.mean:.4g}" if self.ci95 is None else f"{self.mean:.4g} ± {self.ci95:.2g}"
+        """Both figures end at the interval's second digit, or at the mean's fifth."""
+        if not self.ci95:
+            return f"{self.mean:,.0f}" if abs(self.mean) >= 1000 else f"{self.mean:.4g}"
+        places = max(1 - math.floor(math.log10(max(self.ci95, abs(self.mean) / 1000))), 0)
+        return f"{self.mean:,.{places}f} ± {self.ci95:,.{places}f}"
 
 
 def ratio_samples(parts: NDArray[Any], wholes: NDArray[Any]) -> NDArray[np.float64]:

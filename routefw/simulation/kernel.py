@@ -172,7 +172,7 @@ def _first_choice(
 
 @_compiled
 def _is_up(links: Links, routes: Routes, route: int) -> bool:
-    for hop in range(routes.start[route], routes.start[route + 1]):  # noqa: SIM110
+    for hop in range(routes.start[route], routes.start[route + 1]):
         if not links.up[routes.links[hop]]:
             return False
     return True

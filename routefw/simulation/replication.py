@@ -1,6 +1,7 @@
 """One replication, as a job that any process can run."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,11 +27,17 @@ class Experiment:
 
     plan: Plan
     method: Method
-    options: dict[str, Any]
+    options: Mapping[str, Any]
     seed: int
     length: RunLength
     faults: tuple[Fault, ...] = ()
     trace: Trace | None = None
+
+    def calls(self, number: int) -> Iterator[Trace]:
+        """The blocks of calls that replication ``number`` is offered."""
+        scenario, length = self.plan.scenario, self.length
+        blocks = self.trace.blocks() if self.trace else poisson_calls(scenario, self.seed, number)
+        return limited(blocks, length.warmup_s, length.end_s, length.requests)
 
     def replicate(self, number: int, progress: Progress | None = None) -> Tally:
         """Run replication ``number``. The first decides as a controller with this seed would."""
@@ -43,10 +50,7 @@ class Experiment:
         )
         counting = Counting(scenario, length)
         watch = _Watch(engine, counting, length, progress or (lambda _: None))
-        blocks = self.trace.blocks() if self.trace else poisson_calls(scenario, self.seed, number)
-        for calls, refused in engine.play(
-            limited(blocks, length.warmup_s, length.end_s, length.requests)
-        ):
+        for calls, refused in engine.play(self.calls(number)):
             counting.add(calls, refused)
         if length.end_s < math.inf:
             engine.run_until(math.nextafter(length.end_s, 0))

@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from routefw.hookspecs import Progress
-from routefw.model import Fault, InputError, Plan, Scenario
+from routefw.model import Fault, InputError, Plan, Scenario, Unrouted
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
 from routefw.simulation.arrivals import calls_per_second
 from routefw.simulation.engine import follows_plan, require_same_demands
@@ -49,7 +50,8 @@ def simulate(
     asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
     count, progress = worker_count(workers), progress or (lambda _: None)
     if isinstance(scenario, Plan):
-        plan, bound = scenario, _method_of(scenario, method, options, seed)
+        plan = _extended(scenario, trace.scenario) if trace else scenario
+        bound = _method_of(plan, method, options, seed)
         faults = checked_faults(plan.scenario, faults)
     else:
         bound = BoundMethod(method or "shortest-path", options, seed or 0, progress)
@@ -57,7 +59,7 @@ def simulate(
         plan = bound.compute_plan(trace.scenario if trace else scenario)
     budget = Budget.of(
         plan.scenario,
-        compiled=follows_plan(bound, faults),
+        compiled=follows_plan(bound.method, faults),
         update_interval_s=plan.update_interval_s if bound.has("update_paths") else None,
     )
     if trace is None:
@@ -72,6 +74,15 @@ def simulate(
         plan, bound.method, dict(bound.options), bound.seed, length, faults, trace
     )
     return Simulation(experiment, _replicate(experiment, count, progress))
+
+
+def _extended(plan: Plan, scenario: Scenario) -> Plan:
+    """The plan with any demands that only a trace has, as unrouted ones."""
+    planned = plan.scenario.demands
+    if len(scenario.demands) == len(planned) or scenario.demands[: len(planned)] != planned:
+        return plan
+    added = (Unrouted(demand, "not in the plan") for demand in scenario.demands[len(planned) :])
+    return replace(plan, scenario=scenario, unrouted=(*plan.unrouted, *added))
 
 
 def _method_of(

@@ -1,0 +1,66 @@
+"""``routefw simulate``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import routefw
+from routefw.cli.choice import MethodChoice, use_plugins
+from routefw.cli.output import Output, progress, require_writable
+from routefw.cli.run_flags import RunFlags
+from routefw.cli.source import Source
+
+
+def simulate(
+    source: Source,
+    choice: MethodChoice,
+    flags: RunFlags,
+    output: Output,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Play recorded calls, not random ones.")
+    ] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(
+            "--write-trace", metavar="FILE.csv", help="Write the first replication's calls."
+        ),
+    ] = None,
+) -> None:
+    """Offer calls to a method, and report blocking and best-effort delay.
+
+    INPUT may be a saved plan: without --method, the run starts from that plan.
+    """
+    from routefw.simulation import read_trace, write_trace
+
+    require_writable(record)
+    arguments = flags.arguments()
+    start, method, options = _start(source, choice)
+    if trace:
+        scenario = start.scenario if isinstance(start, routefw.Plan) else start
+        arguments["trace"] = read_trace(
+            trace, scenario, charset=source.charset, decimal=source.decimal
+        )
+    with progress(f"simulating {method}") as show:
+        result = routefw.simulate(
+            start, method, options=options, seed=source.seed, progress=show, **arguments
+        )
+    if record:
+        write_trace(result.trace(), record)
+    output.show(result)
+
+
+def _start(
+    source: Source, choice: MethodChoice
+) -> "tuple[routefw.Scenario | routefw.Plan, str, dict[str, Any]]":
+    """A saved plan as it is, if no flag asks for another; or else the scenario."""
+    from routefw.formats import is_plan_file
+
+    if choice.method or choice.settings or source.demands or not is_plan_file(source.input):
+        method, options = choice.resolve()
+        return source.load(), method, options
+    use_plugins(choice.plugins)
+    plan = routefw.load_plan(source.input)
+    if source.load_factor != 1:
+        plan = plan.carried_over(plan.scenario.scaled(source.load_factor))
+    return plan, plan.method or "shortest-path", {}

@@ -1,0 +1,149 @@
+"""Call traces as CSV, with a row for each call."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from routefw import formats
+from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
+from routefw.simulation.trace import Trace
+
+_COLUMNS = {
+    "time": ("start", "start time", "arrival", "arrival time", "timestamp"),
+    "holding": ("holding time", "duration"),
+    "source": ("src", "from", "origin", "ingress"),
+    "target": ("dst", "dest", "destination", "to", "egress"),
+    "service": ("class",),
+    "vpn": (),
+    "bandwidth": ("effective", "effective bandwidth", "rate", "bw"),
+    "mean": ("mean bandwidth", "mean rate"),
+}
+_DATES_FROM_S = 1e8
+"""A first call later than this, three years, is taken to be dated from 1970."""
+
+
+def write_trace(trace: Trace, path: str | os.PathLike[str]) -> None:
+    """Write every digit, so that reading the file gives the same calls."""
+    formats.write_csv(path, _rows(trace))
+
+
+def _rows(trace: Trace) -> Iterator[dict[str, Any]]:
+    for block in trace.blocks():
+        for time_s, holding_s, position, effective_mbps, mean_mbps in zip(
+            *(column.tolist() for column in block.columns), strict=True
+        ):
+            demand = trace.scenario.demands[position]
+            yield {
+                "time_s": time_s,
+                "holding_s": holding_s,
+                "source": demand.source,
+                "target": demand.target,
+                "service": demand.service,
+                "vpn": demand.vpn,
+                "bandwidth_mbps": effective_mbps,
+                "mean_mbps": mean_mbps,
+            }
+
+
+def read_trace(
+    path: str | os.PathLike[str],
+    scenario: Scenario,
+    *,
+    charset: str | None = None,
+    decimal: str | None = None,
+) -> Trace:
+    """Read calls for a scenario, in any order.
+
+    Calls that match none of its demands get new ones, with the load that they offer. So make the
+    plan for the ``scenario`` of the result.
+    """
+    reader = _Reader(scenario)
+    required = ("time", "holding", "source", "target")
+    rows = formats.read_table(path, _COLUMNS, required=required, charset=charset, decimal=decimal)
+    calls = np.fromiter(map(reader.call, rows), np.dtype((float, 5)))
+    if not len(calls):
+        raise InputError(f"{path}: the trace has no calls")
+    time_s, holding_s, demand, effective, mean = calls[calls[:, 0].argsort(kind="stable")].T.copy()
+    if time_s[0] > _DATES_FROM_S:
+        time_s -= time_s[0]
+    demand = demand.astype(np.int64)
+    offered_mbps = np.bincount(demand, effective * holding_s) / (
+        max(time_s[-1], holding_s.mean()) or 1
+    )
+    added = [replace(d, mbps=float(offered_mbps[reader.positions[d.key]])) for d in reader.added]
+    scenario = replace(scenario, demands=(*scenario.demands, *added)) if added else scenario
+    return Trace(scenario, time_s, holding_s, demand, effective, mean)
+
+
+class _Reader:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._services = [s.name for s in scenario.services if not s.connectionless]
+        self._duplex = {demand.service for demand in scenario.demands if demand.duplex}
+        self.positions: dict[DemandKey, int] = {}
+        self.added: list[Demand] = []
+        for position, demand in enumerate(scenario.demands):
+            self._list(demand, position)
+
+    def _list(self, demand: Demand, position: int) -> None:
+        self.positions[demand.key] = position
+        if demand.duplex:
+            self.positions.setdefault((demand.target, demand.source, *demand.key[2:]), position)
+
+    def call(self, row: Any) -> tuple[float, ...]:
+        service = self._service(row)
+        key = row.text("source"), row.text("target"), service, row.text("vpn") or None
+        if key not in self.positions:
+            self._add(row, Demand(*key[:2], 0.0, *key[2:], duplex=service in self._duplex))
+        return _time_s(row), row.duration("holding"), self.positions[key], *self._mbps(row, service)
+
+    def _service(self, row: Any) -> str:
+        name: str = row.text("service")
+        if not name and len(self._services) == 1:
+            return self._services[0]
+        if name not in self._services:
+            cause = unknown("service with calls", name, self._services)
+            raise row.error(cause if name else f"name a service: {', '.join(self._services)}")
+        return name
+
+    def _add(self, row: Any, demand: Demand) -> None:
+        nodes = self._scenario.network.index
+        for end in (demand.source, demand.target):
+            if end not in nodes:
+                raise row.error(unknown("node", end, nodes))
+        if demand.source == demand.target:
+            raise row.error(f'the call starts and ends at "{demand.source}"')
+        self._list(demand, len(self._scenario.demands) + len(self.added))
+        self.added.append(demand)
+
+    def _mbps(self, row: Any, service: str) -> tuple[float, float]:
+        usual, effective, mean = (
+            self._scenario.calls(service),
+            row.rate("bandwidth"),
+            row.rate("mean"),
+        )
+        if effective is None:
+            effective = usual.effective_mbps
+        if mean is None:
+            mean = effective * min(usual.mean_mbps / usual.effective_mbps, 1)
+        if not 1e-6 <= effective < 1e12:
+            raise row.error(f"a call cannot have a bandwidth of {effective:g} Mbit/s")
+        if mean > effective:
+            raise row.error(f"the mean, {mean:g} Mbit/s, is above the bandwidth, {effective:g}")
+        return effective, mean
+
+
+def _time_s(row: Any) -> float:
+    """A duration from the start, or a date and time in ISO 8601, by default in UTC."""
+    text = row.text("time")
+    if text[4:5] != "-" or text[7:8] != "-":
+        return float(row.duration("time"))
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise row.error(f'"{text:.40}" is not a time such as 2025-03-01 08:30:00') from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
