@@ -15,7 +15,8 @@ class Source(OptionGroup):
         str, typer.Argument(metavar="INPUT", help="A file, example:NAME or topohub:GROUP/NAME.")
     ]
     demands: Annotated[
-        str | None, typer.Option(metavar="FILE|gravity|uniform", help="The traffic to route.")
+        str | None,
+        typer.Option(metavar="FILE|gravity|uniform|none", help="The traffic to route."),
     ] = None
     load_factor: Annotated[
         float, typer.Option("--load", metavar="FACTOR", help="Multiply every demand.")
@@ -24,6 +25,20 @@ class Source(OptionGroup):
         str | None, typer.Option(metavar="RATE", help="For links without one, such as 10G.")
     ] = None
     seed: Annotated[int, typer.Option(min=0, help="Seed of everything random.")] = 0
+    input_format: Annotated[
+        str | None,
+        typer.Option("--from", metavar="FORMAT", help="The input's format, if not recognised."),
+    ] = None
+    charset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' character set, such as cp1251.")
+    ] = None
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="The decimal mark in CSV files.")
+    ] = None
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="Of rates that name none. Default: Mbit/s."),
+    ] = None
 
     def load(self) -> "routefw.Scenario":
         return routefw.load(
@@ -32,4 +47,8 @@ class Source(OptionGroup):
             load=self.load_factor,
             capacity=self.capacity,
             seed=self.seed,
+            format=self.input_format,
+            charset=self.charset,
+            decimal=self.decimal,
+            unit=self.unit,
         )

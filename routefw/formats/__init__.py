@@ -1,0 +1,58 @@
+"""Reads networks, traffic, plans and inventories from files, and writes them.
+
+Names are imported on first use, so that reading one format does not pay for the others.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from routefw.formats.conversion import convert as convert
+    from routefw.formats.document import Document as Document
+    from routefw.formats.draft import Draft as Draft
+    from routefw.formats.examples import example_names as example_names
+    from routefw.formats.inspection import inspect as inspect
+    from routefw.formats.inventory import load_inventory as load_inventory
+    from routefw.formats.inventory import save_inventory as save_inventory
+    from routefw.formats.loading import is_plan_file as is_plan_file
+    from routefw.formats.loading import load as load
+    from routefw.formats.output import write_atomically as write_atomically
+    from routefw.formats.output import write_csv as write_csv
+    from routefw.formats.plan_file import load_plan as load_plan
+    from routefw.formats.plan_file import plan_from_json as plan_from_json
+    from routefw.formats.plan_file import plan_to_json as plan_to_json
+    from routefw.formats.plan_file import save_plan as save_plan
+    from routefw.formats.registry import Format as Format
+    from routefw.formats.scenario_file import scenario_from_json as scenario_from_json
+    from routefw.formats.scenario_file import scenario_to_json as scenario_to_json
+    from routefw.formats.schema import scenario_schema as scenario_schema
+    from routefw.formats.table import read_table as read_table
+    from routefw.formats.units import parse_duration as parse_duration
+    from routefw.formats.units import parse_fault as parse_fault
+    from routefw.formats.units import parse_rate as parse_rate
+
+_PUBLIC = {
+    "conversion": "convert",
+    "document": "Document",
+    "draft": "Draft",
+    "examples": "example_names",
+    "inspection": "inspect",
+    "inventory": "load_inventory save_inventory",
+    "loading": "is_plan_file load",
+    "output": "write_atomically write_csv",
+    "plan_file": "load_plan plan_from_json plan_to_json save_plan",
+    "registry": "Format",
+    "scenario_file": "scenario_from_json scenario_to_json",
+    "schema": "scenario_schema",
+    "table": "read_table",
+    "units": "parse_duration parse_fault parse_rate",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

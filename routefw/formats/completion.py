@@ -1,0 +1,98 @@
+"""Turns a draft into a scenario, supplying what the file left out and saying so."""
+
+import math
+from dataclasses import replace
+from statistics import median
+
+from routefw.formats.draft import Draft
+from routefw.formats.units import format_rate
+from routefw.generators import gravity_demands, uniform_demands
+from routefw.generators.demands import MAX_ENDS, sufficient_capacity_mbps
+from routefw.model import Demand, Network, Scenario
+
+GENERATED = ("gravity", "uniform")
+DEFAULT_CAPACITY_MBPS = 1000.0
+"""With no capacity and no demand to go by. It is the most that Mininet shapes."""
+
+
+def complete(
+    draft: Draft, *, capacity_mbps: float | None = None, pattern: str | None = None, seed: int = 0
+) -> Scenario:
+    """The scenario. ``pattern`` asks for generated demands. Adds to ``draft.notes``."""
+    if pattern:
+        draft.demands = None
+    _rate_links(draft, capacity_mbps)
+    network = draft.network()
+    if draft.demands is None:
+        demands = _generate(draft, network, pattern, seed)
+    else:
+        demands = tuple(draft.demands.values())
+    _note_omissions(draft)
+    return Scenario(
+        network,
+        demands,
+        tuple(draft.services.values()),
+        draft.name,
+        draft.inventory,
+        tuple(draft.faults),
+        tuple(dict.fromkeys(draft.earlier_notes + draft.notes)),
+    )
+
+
+def _rate_links(draft: Draft, capacity_mbps: float | None) -> None:
+    if not draft.unrated:
+        return
+    if capacity_mbps is None:
+        capacity_mbps, reason = _assume_capacity(draft)
+        count = counted(len(draft.unrated), "link")
+        rate = format_rate(capacity_mbps)
+        draft.notes.append(f"assumed {rate}{reason} for {count} without a capacity (--capacity)")
+    for link in draft.unrated:
+        draft.links[link] = replace(draft.links[link], capacity_mbps=capacity_mbps)
+
+
+def _assume_capacity(draft: Draft) -> tuple[float, str]:
+    if known := [link.capacity_mbps for link in draft.links if link.id not in draft.unrated]:
+        return median(known), ", the median,"
+    if draft.demands and (
+        needed := sufficient_capacity_mbps(draft.network(), draft.demands.values())
+    ):
+        return _round_up(needed), ", dimensioned from the demands,"
+    return DEFAULT_CAPACITY_MBPS, ""
+
+
+def _round_up(mbps: float) -> float:
+    """The next of 1, 2, 5, 10, 20, …"""
+    decade = 10.0 ** math.floor(math.log10(min(max(mbps, 1e-6), 1e300)))
+    return next((step * decade for step in (1, 2, 5) if step * decade >= mbps), 10 * decade)
+
+
+def _generate(draft: Draft, network: Network, pattern: str | None, seed: int) -> tuple[Demand, ...]:
+    sites = draft.inventory.sites if draft.inventory else ()
+    with_hosts = {site.node for site in sites if site.vpn is None}
+    ends = [name for name in network.index if name in with_hosts or len(with_hosts) < 2]
+    service = next(iter(draft.services))
+    if pattern == "uniform":
+        demands = uniform_demands(network, ends, service=service)
+    else:
+        demands = gravity_demands(network, ends, service=service, seed=seed)
+    if pattern is None:
+        among = " between the switches with hosts" if len(ends) < len(network.nodes) else ""
+        count = counted(len(demands), "gravity demand")
+        draft.notes.append(f"generated {count}{among}, with seed {seed} (--demands, --load)")
+    if len(ends) > MAX_ENDS:
+        draft.notes.append(f"only the {MAX_ENDS:,} best-connected nodes have traffic (--demands)")
+    return demands
+
+
+def _note_omissions(draft: Draft) -> None:
+    if dropped := [counted(count, kind) for kind, count in draft.dropped.items()]:
+        draft.notes.append(f"dropped {', '.join(dropped)}")
+    if draft.renamed:
+        draft.notes.append(f"added a suffix to {counted(draft.renamed, 'duplicate name')}")
+    if draft.unused:
+        draft.notes.append(f"not used: {', '.join(dict.fromkeys(draft.unused))}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

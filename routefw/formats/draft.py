@@ -1,0 +1,239 @@
+"""A scenario under construction: the rules that hold whatever the format."""
+
+import unicodedata
+from collections import Counter, defaultdict, deque
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+from routefw.formats.document import Document
+from routefw.model import (
+    DEFAULT_SERVICE,
+    Demand,
+    DemandKey,
+    Fault,
+    InputError,
+    Inventory,
+    Link,
+    Network,
+    Node,
+    Scenario,
+    Service,
+    unknown,
+)
+
+MAX_NODES = 100_000
+MAX_LINKS = 1_000_000
+
+
+class Listed(NamedTuple):
+    """A link from a list that does not say whether it is one direction or both."""
+
+    line: int
+    source: str
+    target: str
+    capacity_mbps: float | None
+    details: dict[str, Any]
+
+
+class Draft:
+    """What a reader fills in. Its methods refuse bad records, and count those that they drop.
+
+    ``demands`` stays ``None`` unless the file has some, or says that it has none.
+    """
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+        self.nodes: dict[str, Node] = {}
+        self.links: list[Link] = []
+        self.demands: dict[DemandKey, Demand] | None = None
+        self.services: dict[str, Service] = {DEFAULT_SERVICE.name: DEFAULT_SERVICE}
+        self.inventory: Inventory | None = None
+        self.faults: list[Fault] = []
+        self.notes: list[str] = []
+        """What was assumed, each with the flag that overrides it."""
+        self.earlier_notes: list[str] = []
+        """What was assumed when the scenario was first read. Kept, but not warned of again."""
+        self.unused: list[str] = []
+        """What the file holds that the model has no place for."""
+        self.dropped: Counter[str] = Counter()
+        self.unrated: set[int] = set()
+        """The links whose capacity is a placeholder."""
+        self.keep_zero_demands = False
+        self.names_by_id: dict[str, str] = {}
+        self.renamed = 0
+        self._uses: Counter[str] = Counter()
+        self._unpaired: defaultdict[Hashable, deque[int]] = defaultdict(deque)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        draft = cls()
+        draft.adopt(scenario)
+        return draft
+
+    def adopt(self, scenario: Scenario) -> None:
+        """Take over a finished scenario."""
+        self.name, self.inventory = scenario.name, scenario.inventory
+        self.nodes = {node.name: node for node in scenario.network.nodes}
+        self.links, self.faults = list(scenario.network.links), list(scenario.faults)
+        self.demands = {demand.key: demand for demand in scenario.demands}
+        self.services = {service.name: service for service in scenario.services}
+        self.earlier_notes = list(scenario.assumptions)
+
+    def network(self) -> Network:
+        return Network(tuple(self.nodes.values()), tuple(self.links))
+
+    def add_node(
+        self, name: str, position: tuple[float, float] | None = None, id: str | None = None
+    ) -> str:
+        """Add a node, with a suffix if its name is taken, and return the name it got.
+
+        ``id`` is what the file's links call it, where that differs from its name.
+        """
+        if len(self.nodes) >= MAX_NODES:
+            raise InputError(f"the network is over the limit of {MAX_NODES:,} nodes")
+        if not name:
+            raise InputError("a node has no name")
+        if id in self.names_by_id:
+            raise InputError(f'two nodes have the id "{id}"')
+        unique = name
+        while unique in self.nodes:
+            self._uses[name] += 1
+            unique = f"{name}_{self._uses[name] + 1}"
+        self.renamed += unique != name
+        self.nodes[unique] = Node(unique, position)
+        if id is not None:
+            self.names_by_id[id] = unique
+        return unique
+
+    def node_with_id(self, id: str) -> str:
+        """The name of the node that was added with this ``id``."""
+        if id not in self.names_by_id:
+            raise InputError(unknown("node", id, self.names_by_id))
+        return self.names_by_id[id]
+
+    def node_called(self, text: str) -> str:
+        """The node that another file means: by name, else by id, else in any letter case."""
+        if text in self.nodes:
+            return text
+        if name := self.names_by_id.get(text) or self._by_folded_name.get(folded(text)):
+            return name
+        raise InputError(unknown("node", text, self.nodes))
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, str]:
+        counts = Counter(map(folded, self.nodes))
+        return {folded(name): name for name in self.nodes if counts[folded(name)] == 1}
+
+    def add_cable(
+        self, source: str, target: str, capacity_mbps: float | None = None, **details: Any
+    ) -> None:
+        """Add a link and its reverse. ``details`` are further fields of ``Link``."""
+        if self._is_loop(source, target):
+            return
+        there = len(self.links)
+        self._append(source, target, capacity_mbps, there + 1, details)
+        self._append(target, source, capacity_mbps, there, details)
+
+    def add_link(
+        self,
+        source: str,
+        target: str,
+        capacity_mbps: float | None = None,
+        circuit: Hashable = None,
+        **details: Any,
+    ) -> None:
+        """Add one direction. It pairs with the first unpaired opposite of the same ``circuit``."""
+        if self._is_loop(source, target):
+            return
+        position, reverse = len(self.links), None
+        if opposites := self._unpaired.get((target, source, circuit)):
+            reverse = opposites.popleft()
+            self.links[reverse] = replace(self.links[reverse], reverse=position)
+        else:
+            self._unpaired[source, target, circuit].append(position)
+        self._append(source, target, capacity_mbps, reverse, details)
+
+    def add_listed(self, links: Sequence[Listed], document: Document) -> None:
+        """Add each link as a cable; or, if all are listed both ways, as one direction."""
+        ends = Counter((link.source, link.target) for link in links)
+        both_ways = all(ends[target, source] == count for (source, target), count in ends.items())
+        if not both_ways and any(a != b and (b, a) in ends for a, b in ends):
+            self.notes.append("only some links are listed both ways, so each row is a cable")
+        for link in links:
+            document.place = link.line
+            add = self.add_link if both_ways else self.add_cable
+            add(link.source, link.target, link.capacity_mbps, **link.details)
+
+    def _is_loop(self, source: str, target: str) -> bool:
+        self._require_nodes(source, target)
+        if source == target:
+            self.dropped["self-loop"] += 1
+        return source == target
+
+    def _require_nodes(self, *names: str) -> None:
+        for name in names:
+            if name not in self.nodes:
+                raise InputError(unknown("node", name, self.nodes))
+
+    def _append(
+        self,
+        source: str,
+        target: str,
+        capacity_mbps: float | None,
+        reverse: int | None,
+        details: dict[str, Any],
+    ) -> None:
+        position = len(self.links)
+        if position >= MAX_LINKS:
+            raise InputError(f"the network is over the limit of {MAX_LINKS:,} links")
+        if capacity_mbps is None:
+            self.unrated.add(position)
+            capacity_mbps = 1.0
+        given = {field: value for field, value in details.items() if value is not None}
+        self.links.append(Link(position, source, target, capacity_mbps, reverse, **given))
+
+    def forget_demands(self) -> None:
+        """Make way for other demands. What was said about the old ones no longer holds."""
+        self.demands = {}
+        self.earlier_notes = [note for note in self.earlier_notes if "--demands" not in note]
+        del self.dropped["zero demand"], self.dropped["self-demand"]
+
+    def usual_service(self) -> str:
+        """The service of a demand that names none."""
+        if DEFAULT_SERVICE.name in self.services:
+            return DEFAULT_SERVICE.name
+        if len(self.services) > 1:
+            raise InputError(f"name the demand's service: {', '.join(self.services)}")
+        return next(iter(self.services))
+
+    def call_mbps(self, service: str) -> float:
+        """The bandwidth of one erlang of a service."""
+        if service not in self.services:
+            raise InputError(unknown("service", service, self.services))
+        if not (calls := self.services[service].calls):
+            raise InputError(f'a load in erlangs needs service "{service}" to define its calls')
+        return calls.effective_mbps
+
+    def add_demand(self, demand: Demand) -> None:
+        """Add a demand, to any earlier one with the same ends, service and VPN."""
+        if demand.source not in self.nodes or demand.target not in self.nodes:
+            self._require_nodes(demand.source, demand.target)
+        if demand.service not in self.services:
+            raise InputError(unknown("service", demand.service, self.services))
+        if self.demands is None:
+            self.demands = {}
+        if demand.mbps == 0 and not self.keep_zero_demands:
+            self.dropped["zero demand"] += 1
+        elif demand.source == demand.target:
+            self.dropped["self-demand"] += 1
+        elif (earlier := self.demands.setdefault(demand.key, demand)) is not demand:
+            if (earlier.duplex, earlier.profile) != (demand.duplex, demand.profile):
+                raise InputError(f"demand {demand.name} repeats, with another profile or duplex")
+            self.demands[demand.key] = replace(earlier, mbps=earlier.mbps + demand.mbps)
+
+
+def folded(text: str) -> str:
+    """Text without the differences that typing makes: case, spacing, composed accents."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

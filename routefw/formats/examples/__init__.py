@@ -1,0 +1,28 @@
+"""The built-in scenarios, ``example:NAME``.
+
+Each module here has ``EXAMPLES``, a dict from a name to a function that builds the scenario.
+"""
+
+import pkgutil
+from collections.abc import Callable, Iterator
+from importlib import import_module
+
+from routefw.model import InputError, Scenario, unknown
+
+
+def example_names() -> list[str]:
+    return sorted(name for examples in _each_module() for name in examples)
+
+
+def load_example(name: str) -> Scenario:
+    for examples in _each_module(likely=name.replace("-", "_")):
+        if name in examples:
+            return examples[name]()
+    raise InputError(unknown("example", name, example_names()))
+
+
+def _each_module(likely: str = "") -> Iterator[dict[str, Callable[[], Scenario]]]:
+    """The module named like the example comes first, so that the others need not be imported."""
+    modules = [module.name for module in pkgutil.iter_modules(__path__)]
+    for module in sorted(modules, key=lambda module: not likely.startswith(module)):
+        yield import_module(f"{__name__}.{module}").EXAMPLES

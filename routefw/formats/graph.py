@@ -1,0 +1,195 @@
+"""What GraphML, GML, node-link JSON and networkx share: nodes and edges with named attributes."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from routefw.formats.document import Document, Keys
+from routefw.formats.draft import Draft
+from routefw.formats.units import (
+    length_unit,
+    parse_duration,
+    parse_number,
+    parse_quantity,
+    parse_rate,
+    rate_unit,
+    time_unit,
+)
+from routefw.model import Demand, InputError, Link, Network
+
+Attributes = Mapping[Any, Any]
+
+
+class GraphNode(NamedTuple):
+    place: int | Keys
+    id: str
+    attributes: Attributes
+
+
+class GraphEdge(NamedTuple):
+    place: int | Keys
+    source: str
+    target: str
+    directed: bool
+    attributes: Attributes
+
+
+@dataclass
+class Graph:
+    attributes: dict[Any, Any] = field(default_factory=dict)
+    nodes: list[GraphNode] = field(default_factory=list)
+    edges: list[GraphEdge] = field(default_factory=list)
+
+
+def _risk_groups(value: Any) -> tuple[str, ...]:
+    if isinstance(value, list | tuple | set):
+        return tuple(map(str, value))
+    return split_names(str(value))
+
+
+def split_names(text: str) -> tuple[str, ...]:
+    """Names from one cell: ``a; b``, or a JSON list where they hold separators themselves."""
+    if re.fullmatch(r'\["[^\[]*"\]|\[".{0,500}"\]', text, re.DOTALL):
+        try:
+            return tuple(map(str, json.loads(text)))
+        except ValueError:
+            pass
+    return tuple(filter(None, map(str.strip, re.split(r"[;,|]", text))))
+
+
+def join_names(names: tuple[str, ...]) -> str:
+    plain = ";".join(names)
+    return plain if split_names(plain) == names else json.dumps(names, ensure_ascii=False)
+
+
+_UNITLESS_CAPACITY = ("capacity", "bandwidth", "bw", "cap", "speed")
+_EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
+    "capacity_mbps": {
+        "capacitymbps": parse_rate,
+        "bandwidthmbps": parse_rate,
+        "capacitygbps": lambda value: parse_quantity(value, rate_unit, "Gbit/s"),
+        "capacitybps": lambda value: parse_number(value) / 1e6,
+        "linkspeedraw": lambda value: parse_number(value) / 1e6 or None,
+        **dict.fromkeys(_UNITLESS_CAPACITY, parse_rate),
+    },
+    "weight": dict.fromkeys(("weight", "metric", "igpweight"), parse_number),
+    "cost": {"cost": parse_number},
+    "length_km": dict.fromkeys(
+        ("lengthkm", "dist", "distance", "length"), lambda v: parse_quantity(v, length_unit)
+    ),
+    "delay_s": {
+        "delays": parse_duration,
+        **dict.fromkeys(
+            ("delayms", "latencyms", "delay", "latency"),
+            lambda value: parse_quantity(value, time_unit, "ms"),
+        ),
+    },
+    "srlgs": {"srlgs": _risk_groups, "srlg": _risk_groups},
+}
+"""For each field of a link, the attributes that may give it, best first."""
+
+
+def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
+    about = _normalized(graph.attributes)
+    draft.name = str(about.get("name") or about.get("label") or draft.name)
+    for node in graph.nodes:
+        document.place = node.place
+        attributes = _normalized(node.attributes)
+        name = str(attributes.get("name", attributes.get("label", node.id)))
+        draft.add_node(name if name.strip() else node.id, _position(attributes), id=node.id)
+    for edge in graph.edges:
+        document.place = edge.place
+        _add_edge(edge, document, draft)
+    document.place = None
+    if "routefw" in about:
+        _read_embedded(about["routefw"], document, draft)
+    elif about.get("demands"):
+        _read_demands(about["demands"], document, draft)
+
+
+@lru_cache(maxsize=1024)
+def _normal_key(key: Any) -> str:
+    return re.sub(r"[\W_]", "", str(key)).lower()
+
+
+def _normalized(attributes: Attributes) -> dict[str, Any]:
+    return {
+        _normal_key(key): value
+        for key, value in attributes.items()
+        if value is not None and not (isinstance(value, str) and not value)
+    }
+
+
+def _position(attributes: dict[str, Any]) -> tuple[float, float] | None:
+    pair = attributes.get("pos", attributes.get("position"))
+    for x, y in (("longitude", "latitude"), ("lon", "lat"), ("x", "y")):
+        if x in attributes and y in attributes:
+            pair = attributes[x], attributes[y]
+            break
+    if isinstance(pair, str | Mapping) or not isinstance(pair, Iterable):
+        return None
+    values = [parse_number(value, signed=True) for value in pair]
+    return (values[0], values[1]) if len(values) >= 2 else None
+
+
+def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
+    attributes, details = _normalized(edge.attributes), {}
+    for name, parsers in _EDGE_FIELDS.items():
+        if key := next((key for key in parsers if key in attributes), None):
+            try:
+                parse = document.rate if key in _UNITLESS_CAPACITY else parsers[key]
+                details[name] = parse(attributes[key])
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            if key in ("delay", "latency") and not str(attributes[key])[-1].isalpha():
+                document.note("took delays without a unit as ms")
+    ends = draft.node_with_id(edge.source), draft.node_with_id(edge.target)
+    if edge.directed:
+        draft.add_link(*ends, circuit=str(attributes.get("circuit")), **details)
+    else:
+        draft.add_cable(*ends, **details)
+
+
+def _read_demands(rows: Any, document: Document, draft: Draft) -> None:
+    """TopoHub's ``{source: {target: value}}``."""
+    if not isinstance(rows, Mapping) or not all(isinstance(row, Mapping) for row in rows.values()):
+        draft.unused.append('the graph\'s "demands"')
+        return
+    for source, row in rows.items():
+        for target, value in row.items():
+            document.place = ("graph", "demands", str(source), str(target))
+            ends = draft.node_with_id(str(source)), draft.node_with_id(str(target))
+            draft.add_demand(Demand(*ends, document.rate(value)))
+
+
+def _read_embedded(content: Any, document: Document, draft: Draft) -> None:
+    from routefw.formats.scenario_file import read_all_but_network
+
+    if isinstance(content, str):
+        document = Document.of(f'{document.name}, attribute "routefw"', content)
+        with document.reading():
+            read_all_but_network(document.json, document, draft, ())
+    else:
+        read_all_but_network(content, document, draft, ("graph", "routefw"))
+
+
+def node_attributes(network: Network) -> Iterator[tuple[str, dict[str, float]]]:
+    for node in network.nodes:
+        yield node.name, dict(zip("xy", map(float, node.position or ()), strict=False))
+
+
+def edge_attributes(link: Link) -> dict[str, Any]:
+    """One direction. It shares its ``circuit`` with its reverse."""
+    attributes = {
+        "circuit": link.id if link.reverse is None else min(link.id, link.reverse),
+        "capacity_mbps": link.capacity_mbps,
+        "weight": link.weight,
+        "cost": link.cost,
+        "length_km": link.length_km,
+        "delay_s": link.delay_s,
+        "srlgs": join_names(link.srlgs) or None,
+    }
+    return {key: value for key, value in attributes.items() if value is not None}

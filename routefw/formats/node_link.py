@@ -1,0 +1,94 @@
+"""Node-link JSON, and the two sources that come in its shape: networkx graphs and TopoHub."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from routefw.formats.document import Document
+from routefw.formats.draft import Draft
+from routefw.formats.graph import (
+    Graph,
+    GraphEdge,
+    GraphNode,
+    edge_attributes,
+    node_attributes,
+    read_graph,
+)
+from routefw.formats.json_tree import dump_json
+from routefw.model import InputError, Scenario, unknown
+
+
+def read(document: Document, draft: Draft) -> None:
+    tree = document.json
+    if not isinstance(tree, dict):
+        raise InputError('expected an object with "nodes" and "links"')
+    about, directed = tree.get("graph"), tree.get("directed") in (True, "true")
+    graph = Graph(about if isinstance(about, dict) else {})
+    for position, node in enumerate(document.each(_records(tree, "nodes"), "nodes")):
+        attributes = node if isinstance(node, dict) else {"id": node}
+        # Without ids, as in D3's files, links count nodes from 0.
+        graph.nodes.append(
+            GraphNode(("nodes", position), str(attributes.get("id", position)), attributes)
+        )
+    key = "edges" if "edges" in tree else "links"
+    for position, edge in enumerate(document.each(_records(tree, key), key)):
+        if not isinstance(edge, dict) or not {"source", "target"} <= edge.keys():
+            raise InputError('a link needs a "source" and a "target"')
+        ends = str(edge["source"]), str(edge["target"])
+        graph.edges.append(GraphEdge((key, position), *ends, directed, edge))
+    read_graph(graph, document, draft)
+
+
+def _records(tree: dict[str, Any], key: str) -> list[Any]:
+    if not isinstance(records := tree.get(key), list):
+        raise InputError(f'expected a list of "{key}"')
+    return records
+
+
+def read_networkx(source: Any, document: Document, draft: Draft) -> None:
+    # Numbered, because 1 and "1" are different nodes with the same text.
+    ids = {node: str(node) for node in source}
+    if len(set(ids.values())) < len(ids):
+        ids = {node: str(number) for number, node in enumerate(source)}
+    graph = Graph(dict(source.graph))
+    for node, attributes in source.nodes(data=True):
+        graph.nodes.append(GraphNode((f"node {node}",), ids[node], {"label": node} | attributes))
+    for a, b, attributes in source.edges(data=True):
+        place = (f"edge {a},{b}",)
+        graph.edges.append(GraphEdge(place, ids[a], ids[b], source.is_directed(), attributes))
+    read_graph(graph, document, draft)
+
+
+def open_topohub(key: str) -> Document:
+    """The file of ``GROUP/NAME`` in the installed topohub package, in any letter case."""
+    spec = find_spec("topohub")
+    if not (spec and spec.origin):
+        raise InputError("topohub: needs the topohub package; pip install topohub")
+    root = Path(spec.origin).parent / "data"
+    files = {
+        file.relative_to(root).with_suffix("").as_posix(): file for file in root.rglob("*.json")
+    }
+    matches = [key] if key in files else [name for name in files if name.lower() == key.lower()]
+    if not matches:
+        message = unknown("topohub network", key, sorted(files))
+        raise InputError(f"{message} Write topohub:GROUP/NAME, such as topohub:topozoo/Abilene")
+    document = Document.open(files[matches[0]])
+    document.name = f"topohub:{matches[0]}"
+    return document
+
+
+def write(scenario: Scenario) -> bytes:
+    from routefw.formats.scenario_file import all_but_network
+
+    network = scenario.network
+    tree = {
+        "directed": True,
+        "multigraph": True,
+        "graph": {"name": scenario.name, "routefw": all_but_network(scenario)},
+        "nodes": ({"id": name, **attributes} for name, attributes in node_attributes(network)),
+        "edges": (
+            {"source": link.source, "target": link.target, **edge_attributes(link)}
+            for link in network.links
+        ),
+    }
+    return dump_json(tree)

@@ -1,0 +1,117 @@
+"""The known formats, and how a file's is recognised: by content, then by extension."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from routefw.formats.document import Document
+from routefw.model import InputError, PluginError, unknown
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file. A package adds one with an entry point in the group ``routefw.formats``.
+
+    ``module`` is imported only when the format is used. It has ``read(document, draft)``, and may
+    have ``read_demands(document, draft)`` and ``write(scenario) -> bytes``.
+    """
+
+    name: str
+    module: str
+    extensions: tuple[str, ...] = ()
+    recognise: Callable[[Document], bool] = lambda document: False
+
+    def function(self, name: str) -> Any:
+        """One of the module's functions, or ``None``."""
+        return getattr(import_module(self.module), name, None)
+
+
+def _opens_with(pattern: str) -> Callable[[Document], bool]:
+    return lambda document: bool(re.match(pattern, document.head, re.IGNORECASE | re.DOTALL))
+
+
+def _has_keys(*keys: str) -> Callable[[Document], bool]:
+    return lambda document: document.is_json and set(keys) <= document.json.keys()
+
+
+def _is_node_link(document: Document) -> bool:
+    if not document.is_json or "format" in document.json:
+        return False
+    nodes = document.json.get("nodes")
+    has_ids = isinstance(nodes, list) and any(isinstance(n, dict) and "id" in n for n in nodes)
+    return has_ids or bool(document.json.keys() & {"multigraph", "graph", "edges"})
+
+
+def _built_in(
+    name: str, module: str, extensions: str, *recognise: Callable[[Document], bool]
+) -> Format:
+    return Format(name, f"{__package__}.{module}", tuple(extensions.split()), *recognise)
+
+
+_DISTINCTIVE = (
+    _built_in(
+        "repetita", "repetita", ".graph .demands", _opens_with(r"(NODES|DEMANDS)[ \t]+\d+\s*\n")
+    ),
+    _built_in("sndlib", "sndlib", "", _opens_with(r"\?SNDlib|(META|NODES)\s*\(\s*\n")),
+    _built_in("graphml", "graphml", ".graphml", _opens_with(r"(?=<).*?<(\w+:)?graphml\b")),
+    _built_in(
+        "sndlib-xml", "sndlib_xml", "", _opens_with(r"(?=<).*?(sndlib\.zib|<networkStructure)")
+    ),
+    _built_in("gml", "gml", ".gml", _opens_with(r"((Creator|Version)\b[^\n]*+\s*+)*+graph\s*\[")),
+    _built_in("pyntm", "pyntm", "", _opens_with(r"(.*?\n)?[ \t\"]*INTERFACES_TABLE\b")),
+    _built_in("plan", "plan_file", "", _has_keys("trunks", "scenario")),
+    _built_in("miniedit", "miniedit", ".mn", _has_keys("switches", "links")),
+    _built_in("node-link", "node_link", "", _is_node_link),
+    # Reading it runs it, so content alone never chooses this one.
+    _built_in("mininet", "mininet_topo", ".py"),
+)
+_GENERAL = (
+    _built_in("scenario", "scenario_file", ".yaml .yml .json", lambda d: d.is_json or d.is_yaml),
+    _built_in("csv", "csv_network", ".csv .tsv .txt"),
+)
+
+
+def all_formats() -> Iterator[Format]:
+    """Added formats come before the general ones, so that they may be kinds of JSON or CSV."""
+    yield from _DISTINCTIVE
+    yield from _added_formats()
+    yield from _GENERAL
+
+
+def _added_formats() -> Iterator[Format]:
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group="routefw.formats"):
+        try:
+            added = entry.load()
+        except Exception as error:
+            raise PluginError(f'format "{entry.name}" failed to load: {error!r}') from error
+        if not isinstance(added, Format):
+            raise PluginError(f'format "{entry.name}": {entry.value} is not a Format')
+        yield added
+
+
+def format_named(name: str) -> Format:
+    for format in all_formats():
+        if format.name == name.lower():
+            return format
+    raise InputError(unknown("format", name, (format.name for format in all_formats())))
+
+
+def recognise(document: Document) -> Format:
+    name = document.name.lower()
+    if name.endswith(".py"):
+        return format_named("mininet")
+    for format in all_formats():
+        claimed = format not in _DISTINCTIVE and format not in _GENERAL
+        if (claimed and name.endswith(format.extensions)) or format.recognise(document):
+            return format
+    for format in all_formats():
+        if name.endswith(format.extensions):
+            return format
+    if document.head.startswith("<") or not re.search(r"[,;\t| ]", document.head):
+        names = ", ".join(format.name for format in all_formats())
+        raise InputError(f"the format is not recognised. Name it with --from: {names}")
+    return format_named("csv")
