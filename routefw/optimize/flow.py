@@ -13,7 +13,7 @@ from routefw.optimize.master import Master
 from routefw.optimize.program import Floats, Indices
 from routefw.optimize.split import Split, vertex
 
-_BUNDLES = 500
+_BUNDLES = 250
 _WARM_UP_ROUNDS = 12
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from routefw.optimize.program import Algorithm, Floats, Indices, Program, Solution, SolverError
+from routefw.optimize.program import Floats, Indices, Program, Solution, SolverError
 
 _PEAK = 0
 _TOLERANCE = 1e-9
@@ -59,13 +59,13 @@ class Master:
 
     def solve(self) -> Floats:
         """Find the best mix, and return each link's price per unit of utilization."""
-        solution = self._solve("primal")
+        solution = self._solve()
         while len(broken := self._broken_links(solution.values[_PEAK])):
             peak = np.full((len(broken), 1), -1.0)
             entries = sparse.hstack([peak, self._changes[:, broken].T])
             self._program.add_rows(-math.inf, -self._baseline[broken], entries)
             self._links = np.append(self._links, broken)
-            solution = self._solve("dual")
+            solution = self._solve()
         prices = np.zeros(len(self._baseline))
         prices[self._links] = np.maximum(-solution.duals[len(self._convexity) :], 0)
         self._forget_worst(solution.reduced_costs[1:])
@@ -81,8 +81,9 @@ class Master:
         np.minimum.at(least, self.bundles, self._changes @ weights)
         return np.asarray(least + self._first @ weights)
 
-    def _solve(self, algorithm: Algorithm) -> Solution:
-        solution = self._program.solve(algorithm=algorithm)
+    def _solve(self) -> Solution:
+        # Even after new rows: with only the peak in the objective, dual simplex stalls on ties.
+        solution = self._program.solve(algorithm="primal")
         if solution.status != "optimal":
             raise SolverError(f"the flow program is {solution.status}")
         self.shares = np.maximum(solution.values[1:], 0)

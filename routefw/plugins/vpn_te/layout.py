@@ -1,0 +1,76 @@
+"""Demands on their paths, with the loads that result."""
+
+import numpy as np
+
+from routefw import Path
+from routefw.optimize import PathSet
+from routefw.paths import widest_shortest_path
+from routefw.plugins.vpn_te.job import Floats, Job
+
+Shares = dict[Path, float]
+
+FULL = 1 + 1e-6
+"""The highest utilization that counts as fitting, given the solver's tolerances."""
+
+
+class Layout:
+    """The share of each placed demand on each of its paths, and what that reserves on the links."""
+
+    def __init__(self, job: Job, shares: dict[int, Shares]) -> None:
+        self.job, self.network, self.shares = job, job.scenario.network, shares
+        owners = [demand for demand, paths in shares.items() for _ in paths]
+        paths = PathSet.of(
+            self.network,
+            [path for paths in shares.values() for path in paths],
+            [job.scenario.demands[demand].duplex for demand in owners],
+        )
+        parts = np.array([share for paths in shares.values() for share in paths.values()])
+        self.loads_mbps: Floats = (job.needed_mbps[owners] * parts) @ paths.incidence
+
+    @property
+    def utilizations(self) -> Floats:
+        return self.loads_mbps / self.network.capacities_mbps
+
+    @property
+    def peak(self) -> float:
+        return float(self.utilizations.max(initial=0))
+
+    def held(self, demand: int, path: Path) -> list[int]:
+        """The links that a demand holds on a path."""
+        duplex = self.job.scenario.demands[demand].duplex
+        return list(path + self.network.mirror(path) if duplex else path)
+
+    def crossing(self, link: int) -> list[tuple[int, Path]]:
+        """Each demand that holds a link, with the path on which it does."""
+        demands, reverse = self.job.scenario.demands, self.network.links[link].reverse
+        return [
+            (demand, path)
+            for demand, paths in self.shares.items()
+            for path in paths
+            if link in path or (reverse in path and demands[demand].duplex)
+        ]
+
+    def add(self, demand: int, path: Path, share: float) -> None:
+        paths = self.shares.setdefault(demand, {})
+        paths[path] = paths.get(path, 0.0) + share
+        self.loads_mbps[self.held(demand, path)] += share * self.job.needed_mbps[demand]
+
+    def take(self, demand: int, path: Path) -> float:
+        """Take a demand off one of its paths, and return the share that it had there."""
+        share = self.shares[demand].pop(path)
+        self.loads_mbps[self.held(demand, path)] -= share * self.job.needed_mbps[demand]
+        if not self.shares[demand]:
+            del self.shares[demand]
+        return share
+
+    def find_path(self, demand: int, mbps: float, room_mbps: Floats, tolls: Floats) -> Path | None:
+        """The widest-shortest path for ``mbps`` of a demand. A link without room adds its toll."""
+        network, wanted = self.network, self.job.scenario.demands[demand]
+        weights = network.costs + np.where(room_mbps < mbps, tolls, 0)
+        if wanted.duplex:
+            weights = np.where(network.reverses < 0, np.inf, weights + weights[network.reverses])
+            room_mbps = np.minimum(room_mbps, room_mbps[network.reverses])
+        hop_limit = self.job.scenario.service(wanted.service).hop_limit
+        return widest_shortest_path(
+            network, wanted.source, wanted.target, room_mbps, weights, hop_limit=hop_limit
+        )
