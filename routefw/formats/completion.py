@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from statistics import median
 
+from routefw.formats.document import Document
 from routefw.formats.draft import Draft
 from routefw.formats.units import format_rate
 from routefw.generators import gravity_demands, uniform_demands
@@ -16,18 +17,23 @@ DEFAULT_CAPACITY_MBPS = 1000.0
 
 
 def complete(
-    draft: Draft, *, capacity_mbps: float | None = None, pattern: str | None = None, seed: int = 0
+    draft: Draft,
+    document: Document,
+    *,
+    capacity_mbps: float | None = None,
+    pattern: str | None = None,
+    seed: int = 0,
 ) -> Scenario:
-    """The scenario. ``pattern`` asks for generated demands. Adds to ``draft.notes``."""
+    """The scenario. ``pattern`` asks for generated demands. Adds to the document's notes."""
     if pattern:
         draft.demands = None
-    _rate_links(draft, capacity_mbps)
+    _rate_links(draft, document, capacity_mbps)
     network = draft.network()
     if draft.demands is None:
-        demands = _generate(draft, network, pattern, seed)
+        demands = _generate(draft, document, network, pattern, seed)
     else:
         demands = tuple(draft.demands.values())
-    _note_omissions(draft)
+    _note_omissions(draft, document)
     return Scenario(
         network,
         demands,
@@ -35,18 +41,18 @@ def complete(
         draft.name,
         draft.inventory,
         tuple(draft.faults),
-        tuple(dict.fromkeys(draft.earlier_notes + draft.notes)),
+        tuple(dict.fromkeys(draft.earlier_notes + document.notes)),
     )
 
 
-def _rate_links(draft: Draft, capacity_mbps: float | None) -> None:
+def _rate_links(draft: Draft, document: Document, capacity_mbps: float | None) -> None:
     if not draft.unrated:
         return
     if capacity_mbps is None:
         capacity_mbps, reason = _assume_capacity(draft)
         count = counted(len(draft.unrated), "link")
         rate = format_rate(capacity_mbps)
-        draft.notes.append(f"assumed {rate}{reason} for {count} without a capacity (--capacity)")
+        document.note(f"assumed {rate}{reason} for {count} without a capacity (--capacity)")
     for link in draft.unrated:
         draft.links[link] = replace(draft.links[link], capacity_mbps=capacity_mbps)
 
@@ -67,7 +73,9 @@ def _round_up(mbps: float) -> float:
     return next((step * decade for step in (1, 2, 5) if step * decade >= mbps), 10 * decade)
 
 
-def _generate(draft: Draft, network: Network, pattern: str | None, seed: int) -> tuple[Demand, ...]:
+def _generate(
+    draft: Draft, document: Document, network: Network, pattern: str | None, seed: int
+) -> tuple[Demand, ...]:
     sites = draft.inventory.sites if draft.inventory else ()
     with_hosts = {site.node for site in sites if site.vpn is None}
     ends = [name for name in network.index if name in with_hosts or len(with_hosts) < 2]
@@ -79,19 +87,19 @@ def _generate(draft: Draft, network: Network, pattern: str | None, seed: int) ->
     if pattern is None:
         among = " between the switches with hosts" if len(ends) < len(network.nodes) else ""
         count = counted(len(demands), "gravity demand")
-        draft.notes.append(f"generated {count}{among}, with seed {seed} (--demands, --load)")
+        document.note(f"generated {count}{among}, with seed {seed} (--demands, --load)")
     if len(ends) > MAX_ENDS:
-        draft.notes.append(f"only the {MAX_ENDS:,} best-connected nodes have traffic (--demands)")
+        document.note(f"only the {MAX_ENDS:,} best-connected nodes have traffic (--demands)")
     return demands
 
 
-def _note_omissions(draft: Draft) -> None:
+def _note_omissions(draft: Draft, document: Document) -> None:
     if dropped := [counted(count, kind) for kind, count in draft.dropped.items()]:
-        draft.notes.append(f"dropped {', '.join(dropped)}")
+        document.note(f"dropped {', '.join(dropped)}")
     if draft.renamed:
-        draft.notes.append(f"added a suffix to {counted(draft.renamed, 'duplicate name')}")
+        document.note(f"added a suffix to {counted(draft.renamed, 'duplicate name')}")
     if draft.unused:
-        draft.notes.append(f"not used: {', '.join(dict.fromkeys(draft.unused))}")
+        document.note(f"not used: {', '.join(dict.fromkeys(draft.unused))}")
 
 
 def counted(count: int, noun: str) -> str:

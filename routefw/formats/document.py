@@ -8,7 +8,7 @@ import re
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -68,6 +68,11 @@ class Document:
     @classmethod
     def of(cls, name: str, content: bytes | str) -> Self:
         return cls(name, content.encode(errors="replace") if isinstance(content, str) else content)
+
+    def beside(self, path: FilePath) -> "Document":
+        """Another file of the same input: read with the same flags, and sharing the notes."""
+        data = _read_bytes(Path(path))
+        return replace(self, name=os.fspath(path), data=data, place=None, find_line=None)
 
     @cached_property
     def text(self) -> str:
@@ -139,19 +144,21 @@ class Document:
         return PlacedError(f"{', '.join(where)}: {cause}")
 
     def note(self, assumption: str) -> None:
+        """Record something that had to be assumed, with the flag that overrides it."""
         if assumption not in self.notes:
             self.notes.append(assumption)
 
-    def rate(self, value: object) -> float:
-        """Mbit/s from a file that may not say its unit."""
-        if self.unit is None and not str(value)[-1:].isalpha():
+    def rate(self, value: object, unit: str = "") -> float:
+        """Mbit/s from a value in its own unit, else in ``unit``, else in that of ``--unit``."""
+        unit = unit or self.unit or ""
+        if not unit and not str(value)[-1:].isalpha():
             self.note("took rates without a unit as Mbit/s (--unit)")
-        return parse_quantity(value, rate_unit, self.unit or "")
+        return parse_quantity(value, rate_unit, unit)
 
     def warn(self) -> None:
         """Say, in one line, everything that had to be assumed."""
         if self.notes:
-            _log.warning("%s: %s", self.name, "; ".join(dict.fromkeys(self.notes)))
+            _log.warning("%s: %s", self.name, "; ".join(self.notes))
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -185,7 +192,7 @@ class Document:
                 "--charset, such as cp1251, cp1250, gbk or shift_jis",
                 line,
             )
-        self.notes.append(f"read {Path(self.name).name} as Windows-1252 (--charset)")
+        self.note(f"read {Path(self.name).name} as Windows-1252 (--charset)")
         return self.data.decode("cp1252", "replace")
 
     def _decode_as(self, charset: str) -> str:

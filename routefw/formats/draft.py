@@ -51,8 +51,6 @@ class Draft:
         self.services: dict[str, Service] = {DEFAULT_SERVICE.name: DEFAULT_SERVICE}
         self.inventory: Inventory | None = None
         self.faults: list[Fault] = []
-        self.notes: list[str] = []
-        """What was assumed, each with the flag that overrides it."""
         self.earlier_notes: list[str] = []
         """What was assumed when the scenario was first read. Kept, but not warned of again."""
         self.unused: list[str] = []
@@ -60,6 +58,8 @@ class Draft:
         self.dropped: Counter[str] = Counter()
         self.unrated: set[int] = set()
         """The links whose capacity is a placeholder."""
+        self.interval_s: float | None = None
+        """The time that a traffic snapshot covers."""
         self.keep_zero_demands = False
         self.names_by_id: dict[str, str] = {}
         self.renamed = 0
@@ -121,6 +121,12 @@ class Draft:
             return name
         raise InputError(unknown("node", text, self.nodes))
 
+    def knows(self, text: str) -> bool:
+        """Whether ``node_called`` would find a node."""
+        return (
+            text in self.nodes or text in self.names_by_id or folded(text) in self._by_folded_name
+        )
+
     @cached_property
     def _by_folded_name(self) -> dict[str, str]:
         counts = Counter(map(folded, self.nodes))
@@ -160,7 +166,7 @@ class Draft:
         ends = Counter((link.source, link.target) for link in links)
         both_ways = all(ends[target, source] == count for (source, target), count in ends.items())
         if not both_ways and any(a != b and (b, a) in ends for a, b in ends):
-            self.notes.append("only some links are listed both ways, so each row is a cable")
+            document.note("only some links are listed both ways, so each row is a cable")
         for link in links:
             document.place = link.line
             add = self.add_link if both_ways else self.add_cable

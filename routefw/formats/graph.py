@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -44,19 +45,14 @@ class Graph:
     edges: list[GraphEdge] = field(default_factory=list)
 
 
-def _risk_groups(value: Any) -> tuple[str, ...]:
-    if isinstance(value, list | tuple | set):
+def split_names(value: object) -> tuple[str, ...]:
+    """Names from a list, from ``a; b``, or from JSON where they hold separators themselves."""
+    if isinstance(value, list | tuple):
         return tuple(map(str, value))
-    return split_names(str(value))
-
-
-def split_names(text: str) -> tuple[str, ...]:
-    """Names from one cell: ``a; b``, or a JSON list where they hold separators themselves."""
-    if re.fullmatch(r'\["[^\[]*"\]|\[".{0,500}"\]', text, re.DOTALL):
-        try:
+    text = str(value)
+    if text.startswith('["'):
+        with suppress(ValueError, RecursionError):
             return tuple(map(str, json.loads(text)))
-        except ValueError:
-            pass
     return tuple(filter(None, map(str.strip, re.split(r"[;,|]", text))))
 
 
@@ -87,9 +83,14 @@ _EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
             lambda value: parse_quantity(value, time_unit, "ms"),
         ),
     },
-    "srlgs": {"srlgs": _risk_groups, "srlg": _risk_groups},
+    "srlgs": {"srlgs": split_names, "srlg": split_names},
 }
 """For each field of a link, the attributes that may give it, best first."""
+_EDGE_KEYS = {"source", "target", "id", "key", "circuit", "linkspeed", "linkspeedunits"}.union(
+    *_EDGE_FIELDS.values()
+)
+_COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+_NODE_KEYS = {"id", "name", "label", "pos", "position"}.union(*_COORDINATES)
 
 
 def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
@@ -104,10 +105,18 @@ def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
         document.place = edge.place
         _add_edge(edge, document, draft)
     document.place = None
+    _name_unused("node", (node.attributes for node in graph.nodes), _NODE_KEYS, draft)
+    _name_unused("link", (edge.attributes for edge in graph.edges), _EDGE_KEYS, draft)
     if "routefw" in about:
         _read_embedded(about["routefw"], document, draft)
     elif about.get("demands"):
         _read_demands(about["demands"], document, draft)
+
+
+def _name_unused(kind: str, records: Iterable[Attributes], used: set[str], draft: Draft) -> None:
+    keys = set[Any]().union(*records)
+    if names := sorted(str(key) for key in keys if _normal_key(key) not in used):
+        draft.unused.append(f"{kind} attributes ({', '.join(names[:8])}{', …' * (len(names) > 8)})")
 
 
 @lru_cache(maxsize=1024)
@@ -125,7 +134,7 @@ def _normalized(attributes: Attributes) -> dict[str, Any]:
 
 def _position(attributes: dict[str, Any]) -> tuple[float, float] | None:
     pair = attributes.get("pos", attributes.get("position"))
-    for x, y in (("longitude", "latitude"), ("lon", "lat"), ("x", "y")):
+    for x, y in _COORDINATES:
         if x in attributes and y in attributes:
             pair = attributes[x], attributes[y]
             break

@@ -2,19 +2,24 @@
 
 import os
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from routefw.formats.completion import GENERATED, complete
+from routefw.formats.demand_files import read_demands, read_folder, read_series
 from routefw.formats.document import Document, FilePath, bulk_allocation
 from routefw.formats.draft import Draft
 from routefw.formats.examples import load_example
 from routefw.formats.registry import format_named, recognise
 from routefw.formats.units import parse_rate, rate_unit
-from routefw.model import InputError, Scenario
+from routefw.model import InputError, Scenario, unknown
 from routefw.model.errors import require_amount
+
+_Read = Callable[[Document, Draft], None]
 
 
 def load(
@@ -54,20 +59,28 @@ def load(
         source = load_example(source.removeprefix("example:"))
     if isinstance(source, Scenario) and demands is None:
         return source.scaled(load)
-    reader = _Reader(charset, decimal, unit)
+    flags = Document("", charset=charset, decimal=decimal, unit=unit)
     with bulk_allocation():
-        document, draft = reader.read_network(source, format)
-        pattern = str(demands) if demands in GENERATED else None
+        document, draft = _read_network(source, format, flags)
         if demands is not None:
-            draft.forget_demands()
-            if demands not in (*GENERATED, "none"):
-                reader.read_demands(demands, draft)
-        document.place = None
+            _replace_demands(demands, flags, draft)
+        pattern = str(demands) if demands in GENERATED else None
         with document.reading():
-            scenario = complete(draft, capacity_mbps=capacity_mbps, pattern=pattern, seed=seed)
-        document.notes = draft.notes
+            scenario = complete(
+                draft, document, capacity_mbps=capacity_mbps, pattern=pattern, seed=seed
+            )
         document.warn()
         return scenario.scaled(load)
+
+
+def _replace_demands(demands: FilePath, flags: Document, draft: Draft) -> None:
+    draft.forget_demands()
+    if demands in (*GENERATED, "none"):
+        return
+    if os.path.isdir(demands):
+        read_series(replace(flags, name=os.fspath(demands)), draft)
+    else:
+        read_demands(flags.beside(demands), draft)
 
 
 def is_plan_file(path: FilePath) -> bool:
@@ -87,88 +100,50 @@ def _parse_capacity(capacity: str | float) -> float:
     return mbps
 
 
-@dataclass(frozen=True)
-class _Reader:
-    charset: str | None
-    decimal: str | None
-    unit: str | None
-
-    def read_network(self, source: Any, format: str | None) -> tuple[Document, Draft]:
-        if isinstance(source, Scenario):
-            return Document(source.name or "scenario"), Draft.of(source)
-        document, read = self._open(source, format)
-        draft = Draft(_stem(document.name))
-        with document.reading():
-            read(document, draft)
-        draft.notes[:0] = document.notes
-        document.place = None
-        if not draft.nodes:
-            raise document.error("the network has no nodes")
-        return document, draft
-
-    def _open(self, source: Any, format: str | None) -> tuple[Document, Any]:
-        """The document, and the function that reads it."""
-        if hasattr(source, "is_multigraph"):
-            from routefw.formats.node_link import read_networkx
-
-            return Document("graph", unit=self.unit), partial(read_networkx, source)
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(f"expected a file name, a graph or a Scenario, not {source!r:.60}")
-        name = os.fspath(source)
-        if name.startswith("topohub:"):
-            from routefw.formats.node_link import open_topohub, read
-
-            return replace(open_topohub(name.removeprefix("topohub:")), unit=self.unit), read
-        if os.path.isdir(name):
-            from routefw.formats.snapshots import read_folder
-
-            return self._folder(name), read_folder
-        if not os.path.exists(name) and (chosen := re.fullmatch(r"(.+?\.py):(.*)", name)):
-            read_topo = format_named("mininet").function("read")
-            return self._file(chosen[1]), partial(read_topo, choice=chosen[2])
-        document = self._file(name)
-        with document.reading():
-            kind = format_named(format) if format else recognise(document)
-        return document, kind.function("read")
-
-    def _file(self, path: FilePath) -> Document:
-        return replace(Document.open(path), **vars(self))
-
-    def _folder(self, path: FilePath) -> Document:
-        return Document(os.fspath(path), **vars(self))
-
-    def read_demands(self, path: FilePath, draft: Draft) -> None:
-        if os.path.isdir(path):
-            from routefw.formats.snapshots import read_series
-
-            read_series(self._folder(path), draft)
-        else:
-            read_demand_file(self._file(path), draft)
-
-
-def read_demand_file(document: Document, draft: Draft) -> None:
-    """Add a file's demands to a draft that has its network."""
+def _read_network(source: Any, format: str | None, flags: Document) -> tuple[Document, Draft]:
+    if isinstance(source, Scenario):
+        return replace(flags, name=source.name or "scenario"), Draft.of(source)
+    document, read = _open(source, format, flags)
+    draft = Draft(_stem(document.name))
     with document.reading():
-        format = recognise(document)
-        if read_demands := format.function("read_demands"):
-            read_demands(document, draft)
-        elif format.name != "mininet":
-            whole = Draft()
-            format.function("read")(document, whole)
-            document.place = None
-            _take_demands(whole, draft)
-        else:
-            raise InputError("a Mininet topology has no demands")
-    draft.notes += document.notes
+        read(document, draft)
+    document.place = None
+    if not draft.nodes:
+        raise document.error("the network has no nodes")
+    return document, draft
 
 
-def _take_demands(whole: Draft, draft: Draft) -> None:
-    if whole.demands is None:
-        raise InputError("this file has no demands")
-    draft.services |= whole.services
-    for demand in whole.demands.values():
-        source, target = draft.node_called(demand.source), draft.node_called(demand.target)
-        draft.add_demand(replace(demand, source=source, target=target))
+def _open(source: Any, format: str | None, flags: Document) -> tuple[Document, _Read]:
+    """The document, and the function that reads it."""
+    if hasattr(source, "is_multigraph"):
+        read = format_named("node-link").function("read_networkx")
+        return replace(flags, name="graph"), partial(read, source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a file name, a graph or a Scenario, not {source!r:.60}")
+    name = os.fspath(source)
+    if name.startswith("topohub:"):
+        document = flags.beside(_topohub_file(name.removeprefix("topohub:")))
+        return replace(document, name=name), format_named("node-link").function("read")
+    if os.path.isdir(name):
+        return replace(flags, name=name), read_folder
+    if not os.path.exists(name) and (chosen := re.fullmatch(r"(.+?\.py):(.*)", name)):
+        read = format_named("mininet").function("read")
+        return flags.beside(chosen[1]), partial(read, choice=chosen[2])
+    document = flags.beside(name)
+    with document.reading():
+        return document, (format_named(format) if format else recognise(document)).function("read")
+
+
+def _topohub_file(key: str) -> Path:
+    """The file of ``GROUP/NAME`` in the installed topohub package, in any letter case."""
+    root = Path(str(files("topohub"))) / "data"
+    found = {
+        file.relative_to(root).with_suffix("").as_posix(): file for file in root.rglob("*.json")
+    }
+    if file := found.get(key) or {name.lower(): f for name, f in found.items()}.get(key.lower()):
+        return file
+    message = unknown("topohub network", key, sorted(found))
+    raise InputError(f"{message} Write topohub:GROUP/NAME, such as topohub:topozoo/Abilene")
 
 
 def _stem(name: str) -> str:

@@ -1,7 +1,5 @@
-"""Node-link JSON, and the two sources that come in its shape: networkx graphs and TopoHub."""
+"""Node-link JSON, as networkx, D3 and TopoHub write it; and networkx graphs themselves."""
 
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from routefw.formats.document import Document
@@ -15,7 +13,7 @@ from routefw.formats.graph import (
     read_graph,
 )
 from routefw.formats.json_tree import dump_json
-from routefw.model import InputError, Scenario, unknown
+from routefw.model import InputError, Scenario
 
 
 def read(document: Document, draft: Draft) -> None:
@@ -57,24 +55,6 @@ def read_networkx(source: Any, document: Document, draft: Draft) -> None:
         place = (f"edge {a},{b}",)
         graph.edges.append(GraphEdge(place, ids[a], ids[b], source.is_directed(), attributes))
     read_graph(graph, document, draft)
-
-
-def open_topohub(key: str) -> Document:
-    """The file of ``GROUP/NAME`` in the installed topohub package, in any letter case."""
-    spec = find_spec("topohub")
-    if not (spec and spec.origin):
-        raise InputError("topohub: needs the topohub package; pip install topohub")
-    root = Path(spec.origin).parent / "data"
-    files = {
-        file.relative_to(root).with_suffix("").as_posix(): file for file in root.rglob("*.json")
-    }
-    matches = [key] if key in files else [name for name in files if name.lower() == key.lower()]
-    if not matches:
-        message = unknown("topohub network", key, sorted(files))
-        raise InputError(f"{message} Write topohub:GROUP/NAME, such as topohub:topozoo/Abilene")
-    document = Document.open(files[matches[0]])
-    document.name = f"topohub:{matches[0]}"
-    return document
 
 
 def write(scenario: Scenario) -> bytes:

@@ -51,7 +51,7 @@ def exact_scenario(tree: Any, document: Document, keys: Keys = ()) -> Scenario:
     draft = Draft()
     draft.keep_zero_demands = True
     _read_tree(tree, document, draft, keys)
-    return complete(draft)
+    return complete(draft, document)
 
 
 def read(document: Document, draft: Draft) -> None:

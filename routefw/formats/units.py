@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from functools import lru_cache
 from typing import cast
 
 from routefw.model import Fault, InputError
@@ -27,6 +28,7 @@ _SECONDS = {
 _KM = {"km": "1", "m": "1e-3", "mi": "1.609344", "miles": "1.609344"}
 
 
+@lru_cache
 def rate_unit(name: str) -> Decimal | None:
     match = _RATE.fullmatch(name.replace(" ", ""))
     if not match or not (match[1] or match[2]):
@@ -36,6 +38,7 @@ def rate_unit(name: str) -> Decimal | None:
     return Decimal(_MBPS[match[1].lower()]) * (8 if in_bytes else 1)
 
 
+@lru_cache
 def time_unit(name: str) -> Decimal | None:
     sizes = (Decimal(size) for size, names in _SECONDS.items() if name.lower() in names.split())
     return next(sizes, None)
@@ -80,6 +83,7 @@ def _with_unit(text: str, units: Unit, bare: str) -> float:
         if size := units(name) if name else Decimal(1):
             # In decimal, so that 1.1G is 1100 and not 1100.0000000000002.
             return float(Decimal(match[1]) * size)
+        text = f"{match[1]} {name}"
     hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
     raise InputError(f'"{text:.40}" is not {_EXPECTED[units]}{hint}')
 

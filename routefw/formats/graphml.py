@@ -1,0 +1,114 @@
+"""GraphML, as the Topology Zoo, networkx and yEd write it. Keys go by ``attr.name``."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from xml.sax.saxutils import escape, quoteattr
+
+from routefw.formats.document import Document
+from routefw.formats.draft import Draft
+from routefw.formats.graph import (
+    Graph,
+    GraphEdge,
+    GraphNode,
+    edge_attributes,
+    node_attributes,
+    read_graph,
+)
+from routefw.formats.xml_tree import Element, parse_xml
+from routefw.model import InputError, Scenario
+
+_KEYS = {
+    "graph": {"routefw": "string"},
+    "node": {"x": "double", "y": "double"},
+    "edge": {
+        "circuit": "long",
+        **dict.fromkeys(("capacity_mbps", "weight", "cost", "length_km", "delay_s"), "double"),
+        "srlgs": "string",
+    },
+}
+
+
+def read(document: Document, draft: Draft) -> None:
+    root = parse_xml(document)
+    if not (graphs := list(root.all("graph"))):
+        raise InputError("this GraphML file has no <graph>")
+    if graphs[1:]:
+        draft.unused.append("the graphs after the first")
+    keys = _Keys(root)
+    graph = Graph(keys.attributes_of(graphs[0]))
+    directed = str(graphs[0].attributes.get("edgedefault") == "directed").lower()
+    for element in _members(graphs[0]):
+        document.place = line = element.line
+        if element.tag == "node":
+            graph.nodes.append(GraphNode(line, element.required("id"), keys.attributes_of(element)))
+        elif element.tag == "edge":
+            ends = element.required("source"), element.required("target")
+            is_directed = element.attributes.get("directed", directed) == "true"
+            graph.edges.append(GraphEdge(line, *ends, is_directed, keys.attributes_of(element)))
+        elif element.tag == "hyperedge":
+            draft.unused.append("hyperedges")
+    read_graph(graph, document, draft)
+
+
+def _members(graph: Element) -> Iterator[Element]:
+    """A graph's nodes and edges, with those of its groups."""
+    for element in graph.children:
+        yield element
+        for group in element.all("graph"):
+            yield from _members(group)
+
+
+class _Keys:
+    def __init__(self, root: Element) -> None:
+        self._names: dict[str | None, str] = {}
+        self._defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
+        for key in root.all("key"):
+            id = key.attributes.get("id", "")
+            self._names[id] = name = key.attributes.get("attr.name", id)
+            for tag, defaults in self._defaults.items():
+                if key.attributes.get("for", "all") in (tag, "all") and key.value("default"):
+                    defaults[name] = key.required("default")
+
+    def attributes_of(self, element: Element) -> dict[str, str]:
+        attributes = self._defaults[element.tag].copy()
+        for data in element.all("data"):
+            if not data.children:
+                key = data.attributes.get("key", "")
+                attributes[self._names.get(key, key)] = data.text.strip()
+            elif label := data.children[0].value("NodeLabel"):
+                attributes.setdefault("label", label)
+        return attributes
+
+
+def write(scenario: Scenario) -> bytes:
+    text = "\n".join(_lines(scenario)) + "\n"
+    if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", text):
+        raise InputError(f"a name holds the character {control[0]!r}, which XML cannot")
+    return text.encode()
+
+
+def _lines(scenario: Scenario) -> Iterator[str]:
+    from routefw.formats.json_tree import dump_json
+    from routefw.formats.scenario_file import all_but_network
+
+    yield '<?xml version="1.0" encoding="utf-8"?>'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    for owner, keys in _KEYS.items():
+        for name, kind in keys.items():
+            yield f'  <key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
+    yield '  <graph edgedefault="directed">'
+    for name, position in node_attributes(scenario.network):
+        yield f"    <node id={quoteattr(name)}>{_data(position)}</node>"
+    for link in scenario.network.links:
+        ends = f"source={quoteattr(link.source)} target={quoteattr(link.target)}"
+        yield f"    <edge {ends}>{_data(edge_attributes(link))}</edge>"
+    yield "    " + _data({"routefw": dump_json(all_but_network(scenario)).decode()})
+    yield "  </graph>"
+    yield "</graphml>"
+
+
+def _data(attributes: Mapping[str, Any]) -> str:
+    return "".join(
+        f'<data key="{key}">{escape(str(value))}</data>' for key, value in attributes.items()
+    )

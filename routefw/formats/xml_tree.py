@@ -1,0 +1,75 @@
+"""XML to elements that know their line. Nothing that a document declares is ever expanded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from routefw.formats.document import MAX_DEPTH, Document
+from routefw.model import InputError
+
+_CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section", "partial character")
+
+
+@dataclass(slots=True)
+class Element:
+    """``tag`` has no namespace."""
+
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    children: list["Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces)
+
+    def all(self, *path: str) -> Iterator["Element"]:
+        """The elements reached by a path of tags."""
+        for child in self.children:
+            if child.tag == path[0]:
+                yield from child.all(*path[1:]) if path[1:] else (child,)
+
+    def value(self, *path: str) -> str | None:
+        """The trimmed text of the first element at a path, if there is one."""
+        return next((element.text.strip() for element in self.all(*path)), None)
+
+    def required(self, name: str) -> str:
+        """An attribute, or else the text of a child."""
+        if (found := self.attributes.get(name) or self.value(name)) is None:
+            raise InputError(f'<{self.tag}> has no "{name}"')
+        return found
+
+
+def parse_xml(document: Document) -> Element:
+    text = document.text.lstrip()
+    skipped = document.text.count("\n", 0, len(document.text) - len(text))
+    parser = expat.ParserCreate("utf-8")
+    open_elements = [Element("", {}, 0)]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber + skipped)
+        if len(open_elements) > MAX_DEPTH:
+            raise document.error(
+                f"the file is nested over the limit of {MAX_DEPTH} levels", element.line
+            )
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
+
+    def doctype(name: str, system: str | None, public: str | None, declares: bool) -> None:
+        if declares:
+            cause = "a DOCTYPE that declares entities is not allowed; remove it"
+            raise document.error(cause, parser.CurrentLineNumber + skipped)
+
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = doctype
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda tag: open_elements.pop()
+    parser.CharacterDataHandler = lambda piece: open_elements[-1].pieces.append(piece)
+    try:
+        parser.Parse(text.encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        cause = "the file is cut short" if cause in _CUT_SHORT else cause
+        raise document.error(f"not valid XML: {cause}", error.lineno + skipped) from None
+    return open_elements[0].children[0]
