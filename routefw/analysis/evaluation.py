@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from routefw.analysis.loads import link_loads, max_utilization, reserved_loads
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Table
 from routefw.routing import plan_problem
+
+if TYPE_CHECKING:
+    from routefw.teletraffic import Prediction
 
 _ROWS_SHOWN = 10
 _UNROUTED_LISTED = 1000
@@ -54,7 +57,7 @@ class Evaluation:
 
     plan: Plan
     loads_mbps: NDArray[np.float64]
-    blocking: Any = None
+    prediction: "Prediction | None" = None
     failures: Sequence[Failure] | None = None
 
     @property
@@ -97,6 +100,11 @@ class Evaluation:
             {"name": entry.demand.name, "mbps": entry.demand.mbps, "reason": entry.reason}
             for entry in self.plan.unrouted[:_UNROUTED_LISTED]
         ]
+        if predicted := self.prediction:
+            document["blocking"] = predicted.blocking
+            document["max_pair_blocking"] = predicted.max_pair_blocking
+            document["bandwidth_denial"] = predicted.bandwidth_denial
+            document["services"] = {n: {"blocking": b} for n, b in predicted.services.items()}
         if self.failures is not None:
             document["failures"] = [asdict(failure) for failure in self.failures]
         # A method's own metrics never replace those that the framework worked out.
@@ -127,6 +135,8 @@ class Evaluation:
             largest = sorted(unrouted, key=lambda entry: -entry.demand.mbps)
             rows = [(u.demand.name, u.demand.mbps, u.reason) for u in largest[:_ROWS_SHOWN]]
             tables.append(_top("Unrouted", ("Demand", "Mbit/s", "Reason"), rows, len(unrouted)))
+        if self.prediction:
+            tables.append(_blocking(self.prediction))
         if self.failures is not None:
             tables.append(_worst(self.failures))
         return tables
@@ -149,6 +159,17 @@ class Evaluation:
         ]
         columns = ("Link", "Load, Mbit/s", "Capacity, Mbit/s", "Utilization")
         return _top("Busiest links", columns, rows, len(network.links))
+
+
+def _blocking(predicted: "Prediction") -> Table:
+    worst = f" ({predicted.worst_pair.name})" if predicted.worst_pair else ""
+    rows = [
+        ("all calls", predicted.blocking),
+        (f"worst pair{worst}", predicted.max_pair_blocking),
+        ("bandwidth denial", predicted.bandwidth_denial),
+        *((f"service {name}", blocking) for name, blocking in predicted.services.items()),
+    ]
+    return Table("Predicted blocking", ("", ""), rows)
 
 
 def _worst(failures: Sequence[Failure]) -> Table:

@@ -1,7 +1,7 @@
 """What every method produces and everything else reads."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -127,6 +127,15 @@ class Plan:
             else:
                 unrouted.append(Unrouted(demand, "no path"))
         return cls(scenario, tuple(trunks), tuple(unrouted), **fields)
+
+    def carried_over(self, scenario: Scenario) -> Self:
+        """The same routes, for a scenario that differs only in its loads."""
+        demands, positions = scenario.demands, scenario.demand_index
+        trunks = (
+            Trunk(demands[positions[t.demand.key]], t.routes, t.overflow) for t in self.trunks
+        )
+        unrouted = (Unrouted(demands[positions[u.demand.key]], u.reason) for u in self.unrouted)
+        return replace(self, scenario=scenario, trunks=tuple(trunks), unrouted=tuple(unrouted))
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ from routefw.paths.shortest import (
     ShortestPaths,
     k_shortest_paths,
     shortest_path,
+    shortest_path_tree,
     widest_shortest_path,
 )
 
@@ -18,5 +19,6 @@ __all__ = [
     "ShortestPaths",
     "k_shortest_paths",
     "shortest_path",
+    "shortest_path_tree",
     "widest_shortest_path",
 ]

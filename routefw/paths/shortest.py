@@ -28,6 +28,13 @@ def shortest_path(
     return _within(network, path, per_link, hop_limit)
 
 
+def shortest_path_tree(
+    network: Network, source: str, weights: ArrayLike | None = None
+) -> Mapping[str, Path]:
+    """The shortest path to every node that ``source`` reaches, nearest first."""
+    return _dijkstra(network, source, _as_list(network, weights))
+
+
 class ShortestPaths:
     """The shortest path of each demand of a scenario, with one search for each source."""
 

@@ -3,7 +3,7 @@
 from routefw import Plan, Route, Scenario, SizeLimit, hookimpl
 from routefw.paths import ShortestPaths
 
-SIZE_LIMIT = SizeLimit(nodes=1500, demands=2_000_000)
+SIZE_LIMIT = SizeLimit(nodes=1000, demands=1_000_000)
 
 
 @hookimpl

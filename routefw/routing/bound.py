@@ -22,7 +22,6 @@ from routefw.model import (
     RoutefwError,
     Scenario,
     Trunk,
-    Unrouted,
 )
 from routefw.paths import ShortestPaths
 from routefw.routing.discovery import HOOKS, MethodLike, describe, find_method
@@ -157,11 +156,11 @@ class BoundMethod:
             return None
         measured = _as_measured(plan.scenario, measurements)
         result = self._hooks["update_paths"](
-            scenario=measured, plan=_carried_over(plan, measured), measurements=measurements
+            scenario=measured, plan=plan.carried_over(measured), measurements=measurements
         )
         if result is None:
             return None
-        return _carried_over(self._accept(result, measured, "update_paths"), plan.scenario)
+        return self._accept(result, measured, "update_paths").carried_over(plan.scenario)
 
     def _accept(self, result: object, scenario: Scenario, hook: str) -> Plan:
         if not isinstance(result, Plan):
@@ -190,16 +189,3 @@ def _as_measured(scenario: Scenario, measurements: Measurements) -> Scenario:
         for d, erlangs in zip(scenario.demands, measurements.offered_erlangs.tolist(), strict=True)
     )
     return replace(scenario, demands=demands, faults=())
-
-
-def _carried_over(plan: Plan, scenario: Scenario) -> Plan:
-    """The same routes, for a scenario that differs only in its loads."""
-    demands, positions = scenario.demands, scenario.demand_index
-    return replace(
-        plan,
-        scenario=scenario,
-        trunks=tuple(
-            Trunk(demands[positions[t.demand.key]], t.routes, t.overflow) for t in plan.trunks
-        ),
-        unrouted=tuple(Unrouted(demands[positions[u.demand.key]], u.reason) for u in plan.unrouted),
-    )

@@ -1,0 +1,125 @@
+"""The HTML report: one page that needs no network."""
+
+import json
+import os
+import platform
+import shlex
+from collections.abc import Iterator, Sequence
+from html import escape
+from importlib.metadata import version
+from numbers import Real
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from routefw.analysis import link_loads
+from routefw.formats import write_atomically
+from routefw.model import Plan, Result, Table
+from routefw.report.terminal import cell_text
+
+if TYPE_CHECKING:
+    from routefw.report.style import Figure
+
+_ASSETS = Path(__file__).with_name("assets")
+_VERSIONS_OF = ("routefw", "numpy", "scipy", "numba", "highspy", "os-ken")
+
+
+def write_report(
+    result: Result, path: str | os.PathLike[str], *, command: Sequence[str] = ()
+) -> None:
+    """Write the result of ``evaluate``, ``simulate``, ``compare`` or ``emulate`` as one page.
+
+    ``command`` is shown as the way to reproduce it.
+    """
+    # Plotly is slow to import, and every command imports this package for its tables.
+    from plotly.offline import get_plotlyjs
+
+    from routefw.report import charts
+    from routefw.report.network_map import NetworkMap
+
+    document, plan = result.to_json(), getattr(result, "plan", None)
+    figures, trunks = list(_figures(document, plan)), None
+    if plan:
+        network, drawing = plan.scenario.network, NetworkMap(plan)
+        planned = link_loads(plan) / network.capacities_mbps
+        utilization = np.array(document.get("link_utilization", planned))
+        figures = [drawing.figure(utilization), *figures, charts.link_loads(network, utilization)]
+        trunks = drawing.trunks()
+    tables = [*result.tables(), _provenance(document, plan, command)]
+    data = {"plots": [json.loads(figure.plot.to_json()) for figure in figures], "map": trunks}
+    page = Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
+        title=escape(_title(document, plan)),
+        style=(_ASSETS / "page.css").read_text("utf-8"),
+        figures="\n".join(_figure(f, is_map=bool(plan) and f is figures[0]) for f in figures),
+        tables="\n".join(map(_table, tables)),
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        plotly=get_plotlyjs(),
+        script=(_ASSETS / "page.js").read_text("utf-8"),
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def _figures(document: dict[str, Any], plan: Plan | None) -> Iterator["Figure"]:
+    from routefw.report import charts
+
+    if plan is None:
+        yield from charts.comparison(document["runs"], document["sweep"])
+        return
+    # A method's metrics are merged into the document, under any name that it likes.
+    own = {name: value for name, value in document.items() if plan.metrics.get(name) is not value}
+    yield from charts.pareto_front(plan.metrics)
+    yield from charts.worst_failures(own.get("failures", ()))
+    if own.get("intervals"):
+        yield charts.blocking_over_time(own["intervals"])
+        if len(own["services"]) > 1:
+            yield charts.blocking_by_service(own["services"])
+    if own.get("checks") and own.get("links"):
+        yield charts.planned_against_measured(own["links"])
+
+
+def _title(document: dict[str, Any], plan: Plan | None) -> str:
+    if plan is None:
+        return " against ".join(document["methods"])
+    return f"{plan.method or 'A plan'} on {plan.scenario.name or 'a network'}"
+
+
+def _provenance(document: dict[str, Any], plan: Plan | None, command: Sequence[str]) -> Table:
+    versions = [f"{package} {version(package)}" for package in _VERSIONS_OF]
+    rows = [
+        ("Command", shlex.join(command)),
+        ("Seed", str(document.get("seed", plan.seed if plan else ""))),
+        ("Options", json.dumps(dict(plan.options)) if plan and plan.options else ""),
+        ("Assumed", "; ".join(plan.scenario.assumptions) if plan else ""),
+        ("Versions", ", ".join([*versions, f"Python {platform.python_version()}"])),
+    ]
+    return Table("To reproduce", ("", ""), [row for row in rows if row[1]])
+
+
+def _figure(figure: "Figure", *, is_map: bool) -> str:
+    chooser = (_ASSETS / "chooser.html").read_text("utf-8") if is_map else ""
+    return (
+        f'<section class="figure{" wide" * is_map}"><h2>{escape(figure.title)}</h2>'
+        '<span class="save"><button value="svg">Save SVG</button> '
+        '<button value="png">PNG</button></span>'
+        f'<div class="plot"></div><p>{escape(figure.caption)}</p>{chooser}</section>'
+    )
+
+
+def _table(table: Table) -> str:
+    def cell(tag: str, value: Any, sample: Any) -> str:
+        alignment = ' class="number"' if isinstance(sample, Real) and any(table.columns) else ""
+        return f"<{tag}{alignment}>{escape(cell_text(value))}</{tag}>"
+
+    rows = ["".join(cell("td", value, value) for value in row) for row in table.rows]
+    if rows and any(table.columns):
+        rows.insert(
+            0, "".join(map(cell, ["th"] * len(table.columns), table.columns, table.rows[0]))
+        )
+    longest = max(len("".join(map(cell_text, row))) for row in [table.columns, *table.rows])
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return (
+        f'<section class="{"wide" * (longest > 64)}"><h2>{escape(table.title)}</h2>'
+        f"<table>{body}</table><p>{escape(table.note)}</p></section>"
+    )
