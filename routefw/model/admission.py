@@ -89,7 +89,8 @@ class Measurements:
     The arrays are indexed like ``scenario.demands``. ``offered_erlangs`` is the arrival rate
     counted, times the service's mean holding time. When a change of topology causes the call,
     ``interval_s`` is 0, the counts are 0, and ``offered_erlangs`` repeats its last value.
-    ``down`` holds the ids of the failed and drained links.
+    ``down`` holds the ids of the failed and drained links. ``occupancy`` gives, by link id, the
+    part of the capacity that is reserved at ``time_s``.
     """
 
     time_s: float
@@ -98,3 +99,4 @@ class Measurements:
     arrivals: NDArray[np.int64]
     refusals: NDArray[np.int64]
     down: frozenset[int] = frozenset()
+    occupancy: NDArray[np.float64] | None = None

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Hashable, Iterable
+from numbers import Real
 
 import numpy as np
 
@@ -138,8 +139,9 @@ class Router:
             if self.requests:
                 counted = arrivals / interval_s * self._holding_s
                 self._offered_erlangs = np.where(self._has_calls, counted, self._offered_erlangs)
-        offered = self._offered_erlangs.copy()
-        return Measurements(time_s, interval_s, offered, arrivals, refusals, self.ledger.down)
+        offered, ledger = self._offered_erlangs.copy(), self.ledger
+        occupancy = ledger.reserved_bps / np.maximum(ledger.capacity_bps, 1)
+        return Measurements(time_s, interval_s, offered, arrivals, refusals, ledger.down, occupancy)
 
     def update(self, time_s: float, *, topology_changed: bool = False) -> bool:
         """Measure, call ``update_paths``, and install its plan. True if there is a new one.
@@ -221,7 +223,8 @@ class Router:
 
     def _reserved_bps(self, request: Request, decision: Decision) -> tuple[int, ...]:
         if len(decision.reserved_mbps) != len(decision.links) or not all(
-            request.mean_mbps <= mbps < math.inf for mbps in decision.reserved_mbps
+            isinstance(mbps, float | Real) and request.mean_mbps <= mbps < math.inf
+            for mbps in decision.reserved_mbps
         ):
             raise self._invalid(
                 request, "reserved_mbps needs one value per link, each at least the mean bandwidth"

@@ -3,6 +3,7 @@
 Each link is an M/M/1 queue, as in equations (10) and (12) of Spitler and Lee.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from routefw.model import Plan
 from routefw.routing import Ledger
 from routefw.simulation.arrivals import Profiles
+
+_log = logging.getLogger(__name__)
 
 PACKET_BITS = 3200
 BUFFER_S = 0.5
@@ -22,6 +25,16 @@ class Reading(NamedTuple):
     delay_s: float
     overloaded: float
     least_available_mbps: float
+
+
+def warn_of_unrouted(plan: Plan) -> None:
+    service = plan.scenario.service
+    left_out = [u.demand for u in plan.unrouted if service(u.demand.service).connectionless]
+    if mbps := sum(demand.mbps for demand in left_out):
+        _log.warning(
+            'method "%s" leaves %g Mbit/s of best effort unrouted, which the delay does not cover',
+            *(plan.method, mbps),
+        )
 
 
 class BestEffortFlows:

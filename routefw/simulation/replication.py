@@ -11,7 +11,7 @@ from routefw.hookspecs import Progress
 from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod, Method, Router
 from routefw.simulation.arrivals import limited, poisson_calls
-from routefw.simulation.best_effort import BestEffortFlows
+from routefw.simulation.best_effort import BestEffortFlows, warn_of_unrouted
 from routefw.simulation.engine import FIRST, Engine
 from routefw.simulation.length import RunLength
 from routefw.simulation.tally import Counting, Tally
@@ -45,6 +45,8 @@ class Experiment:
         seed = self.seed
         if number:
             seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+        else:
+            warn_of_unrouted(self.plan)
         engine = Engine(
             Router(self.plan, BoundMethod(self.method, self.options, seed)), self.faults
         )

@@ -1,0 +1,33 @@
+"""Wall time of a sweep: ``shortest-path`` and ``dar`` at four loads on ``example:ten-node-a``.
+
+Each run simulates 400 minutes. Starting the worker processes counts; compiling does not.
+It needs two idle cores.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import routefw
+from benchmarks import Row, best_seconds
+
+
+def sweep(workers: int, duration_s: float = 24_000) -> None:
+    scenario, loads = routefw.load("example:ten-node-a"), {"load": [1.2, 1.1, 1.0, 0.9]}
+    methods = ["shortest-path", "dar"]
+    result = routefw.compare(scenario, methods, sweep=loads, duration_s=duration_s, workers=workers)
+    if not result.ok:
+        raise SystemExit(result.failures[0]["error"])
+
+
+def run() -> Iterator[Row]:
+    sweep(1, duration_s=1)
+    one, two = (best_seconds(partial(sweep, workers), repeats=1) for workers in (1, 2))
+    ratio = one / two
+    yield Row(
+        "Eight runs on two workers",
+        f"{two:.1f} s",
+        f"one worker: {one:.1f} s",
+        f"{ratio:.2f}×",
+        "≥ 1.7×",
+        ratio >= 1.7,
+    )
