@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from routefw import MethodOptions, Plan, Route, Scenario, SizeLimit, Trunk, Unrouted, hookimpl
-from routefw.teletraffic import Channels, candidate_routes
+from routefw import MethodOptions, Plan, Scenario, SizeLimit, hookimpl
+from routefw.teletraffic import Candidates, Channels
 
 SIZE_LIMIT = SizeLimit(nodes=200, demands=40_000)
 
@@ -19,16 +19,11 @@ class Options(MethodOptions):
 @hookimpl
 def compute_plan(scenario: Scenario, options: Options) -> Plan:
     """Offer each call its shortest path, and then the one alternate that last worked."""
-    trunks, unrouted = [], []
-    candidates = candidate_routes(scenario, options.candidates)
-    for demand, paths in zip(scenario.demands, candidates, strict=True):
-        if paths:
-            routes = Route(paths[0]), *(Route(path, "alternate") for path in paths[1:])
-            trunks.append(Trunk(demand, routes, "sticky"))
-        else:
-            unrouted.append(Unrouted(demand, "no path"))
-    channels = Channels.of(scenario)
-    reserved_mbps = np.round(options.reservation * np.sqrt(channels.per_link)) * channels.mbps
-    return Plan(
-        scenario, tuple(trunks), tuple(unrouted), tuple(reserved_mbps), update_interval_s=None
+    candidates, channels = Candidates(scenario, options.candidates), Channels.of(scenario)
+    reserved = np.round(options.reservation * np.sqrt(channels.per_link))
+    return candidates.plan(
+        scenario,
+        candidates.available,
+        reservation_mbps=reserved * channels.mbps,
+        update_interval_s=None,
     )

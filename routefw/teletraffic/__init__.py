@@ -4,7 +4,8 @@
 builds one ``LossModel``, and solves it for each from the last solution.
 """
 
-from routefw.teletraffic.candidates import candidate_routes
+from routefw.teletraffic.alternates import AlternateProblem, Assessment
+from routefw.teletraffic.candidates import Candidates
 from routefw.teletraffic.channels import Channels
 from routefw.teletraffic.fixed_point import ConvergenceError
 from routefw.teletraffic.link import erlang_b, kaufman_roberts, uniform_asymptotic
@@ -14,13 +15,15 @@ from routefw.teletraffic.regions import choose_by_regions
 from routefw.teletraffic.routes import Routes, pad_paths
 
 __all__ = [
+    "AlternateProblem",
+    "Assessment",
+    "Candidates",
     "Channels",
     "ConvergenceError",
     "LossModel",
     "Prediction",
     "Routes",
     "Solution",
-    "candidate_routes",
     "choose_by_regions",
     "erlang_b",
     "kaufman_roberts",

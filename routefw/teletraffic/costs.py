@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from routefw.teletraffic.anderson import accelerate, new_history
-from routefw.teletraffic.fixed_point import State, units
+from routefw.teletraffic.fixed_point import NUDGE, State, units
 from routefw.teletraffic.link import Floats
 from routefw.teletraffic.overflow import NEVER_BLOCKS, Outcome
 from routefw.teletraffic.resources import Resources, fill_blocking
@@ -55,7 +55,7 @@ def _knock_on(resources: Resources, state: State) -> Floats:
     """
     erlangs, blocking = state.erlangs, state.blocking
     count, classes = erlangs.shape
-    nudge = 1e-6 * units(resources, erlangs).reshape(erlangs.shape)
+    nudge = NUDGE * units(resources, erlangs).reshape(erlangs.shape)
     knock_on, raised = np.zeros((count * classes, classes)), np.empty_like(blocking)
     for u in range(classes):
         nudged = erlangs.copy()
@@ -64,7 +64,8 @@ def _knock_on(resources: Resources, state: State) -> Floats:
         fill_blocking(resources, nudged, raised)
         for r in range(count):
             for s in range(classes):
-                if (passing := (1 - blocking[r, u]) * (1 - blocking[r, s])) > 0:
+                passing = (1 - blocking[r, u]) * (1 - blocking[r, s])
+                if passing > 0:
                     slope = (raised[r, s] - blocking[r, s]) / nudge[r, u]
                     knock_on[r * classes + u, s] = slope / passing
     return knock_on

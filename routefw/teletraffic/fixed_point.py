@@ -13,19 +13,42 @@ from routefw.teletraffic.overflow import Outcome, offer
 from routefw.teletraffic.resources import Resources, fill_blocking
 from routefw.teletraffic.routes import Flows
 
+NUDGE = 1e-6
+"""The step of a numerical derivative, in ``units``."""
+_DEPTH = 15
+_ANDERSON_STEPS = 50
+_NEWTON_STEPS = 500
+
 
 class ConvergenceError(RoutefwError):
     """The loss model found no fixed point, and so has no result."""
 
 
 class State(NamedTuple):
-    """The unknowns. The kernels work on them in place."""
+    """The unknowns. The solvers work on them in place."""
 
     erlangs: Floats
     """[resource, class]"""
     blocking: Floats
     """[resource, class]"""
     outcome: Outcome
+
+
+def find_fixed_point(resources: Resources, flows: Flows, state: State, tolerance: float) -> None:
+    """Move ``state`` to a fixed point.
+
+    Accelerated substitution takes about ten steps. It can fail where sticky alternates meet very
+    wide links, whose blocking is all but a step function of the load. Newton's method then takes
+    over, at the cost of one substitution a cell for each of its steps.
+    """
+    start = state.erlangs.copy()
+    if _by_substitution(resources, flows, state, tolerance, _ANDERSON_STEPS + start.size // 4):
+        return
+    state.erlangs[:] = start
+    if not _by_newton(resources, flows, state, tolerance):
+        raise ConvergenceError(
+            "the loss model finds no fixed point for these routes and loads; simulate them instead"
+        )
 
 
 @njit(cache=True)
@@ -46,46 +69,67 @@ def units(resources: Resources, erlangs: Floats) -> Floats:
     return unit.ravel()
 
 
-@njit(cache=True)
-def iterate(
-    resources: Resources,
-    flows: Flows,
-    state: State,
-    tolerance: float,
-    steps: int,
-    depth: int,
-    damping: float,
-    grow: float,
-    trust: float,
-) -> int:
+@njit(cache=True, error_model="numpy")
+def _by_substitution(
+    resources: Resources, flows: Flows, state: State, tolerance: float, steps: int
+) -> bool:
     erlangs, unit = state.erlangs.ravel(), units(resources, state.erlangs)
     point, residual = erlangs / unit, np.empty_like(erlangs)
-    history, known = new_history(depth, len(point)), 0
-    last = math.inf
-    for step in range(steps):
+    history, known, last = new_history(_DEPTH, len(point)), 0, math.inf
+    for _ in range(steps):
         substitute(resources, flows, state, residual)
-        size = 0.0
+        squares = 0.0
         for cell in range(len(point)):
             residual[cell] = residual[cell] / unit[cell] - point[cell]
-            size += residual[cell] ** 2
-        size = math.sqrt(size)
-        if size <= tolerance:
-            return step + 1
-        if size > grow * last:
-            known = 0
-        last = size
-        known = accelerate(history, known, point, residual, damping)
-        move = 0.0
+            squares += residual[cell] ** 2
+        if squares <= tolerance**2:
+            return True
+        # A step that doubles the residual shows that the history no longer describes the map.
+        known = accelerate(history, known if squares < 4 * last else 0, point, residual, 0.5)
+        last = squares
         for cell in range(len(point)):
-            move = max(move, abs(point[cell] - erlangs[cell] / unit[cell]))
-        part = min(1.0, trust / move) if move > 0 else 1.0
-        for cell in range(len(point)):
-            old = erlangs[cell] / unit[cell]
-            point[cell] = max(old + part * (point[cell] - old), 0.0)
+            point[cell] = max(point[cell], 0.0)
             erlangs[cell] = point[cell] * unit[cell]
-    return -1
+    return False
 
 
-def find_fixed_point(resources: Resources, flows: Flows, state: State, tolerance: float) -> None:
-    if iterate(resources, flows, state, tolerance, 1000, 10, 0.5, 2.0, 1e9) < 0:
-        raise ConvergenceError("no")
+def _by_newton(resources: Resources, flows: Flows, state: State, tolerance: float) -> bool:
+    """Pseudo-transient continuation: ``drag`` shortens the step until the linear model holds."""
+    erlangs, drag = state.erlangs.ravel(), 1.0
+    following = np.empty_like(erlangs)
+    substitute(resources, flows, state, following)
+    for _ in range(_NEWTON_STEPS):
+        unit, before = units(resources, state.erlangs), erlangs.copy()
+        residual = (following - erlangs) / unit
+        if (error := np.linalg.norm(residual)) <= tolerance:
+            return True
+        slopes = _jacobian(resources, flows, state, following, unit)
+        while True:
+            step = np.linalg.solve((1 + drag) * np.eye(len(unit)) - slopes, residual)
+            erlangs[:] = np.maximum(before + step * unit, 0.0)
+            substitute(resources, flows, state, following)
+            if np.linalg.norm((following - erlangs) / unit - drag * step) <= error:
+                break
+            if (drag := max(4 * drag, 0.01)) > 1e12:
+                return False
+        drag /= 3
+    return False
+
+
+def _jacobian(
+    resources: Resources, flows: Flows, state: State, following: Floats, unit: Floats
+) -> Floats:
+    """How each cell's next load follows each cell's load, both in ``units``."""
+    classes = len(resources.sizes)
+    slopes = np.zeros((len(unit), len(unit)))
+    raised, moved = np.empty_like(state.blocking), np.empty_like(following)
+    for k in range(classes):
+        nudged = state.erlangs.copy()
+        nudged[:, k] += NUDGE * unit[k::classes]
+        fill_blocking(resources, nudged, raised)
+        for r in np.flatnonzero(np.abs(raised - state.blocking).max(axis=1) > 1e-20):
+            blocking = state.blocking.copy()
+            blocking[r] = raised[r]
+            offer(flows, resources.shift, blocking.ravel(), state.outcome, moved)
+            slopes[:, r * classes + k] = (moved - following) / (unit * NUDGE)
+    return slopes

@@ -12,7 +12,7 @@ from routefw.teletraffic.costs import solve_costs
 from routefw.teletraffic.fixed_point import ConvergenceError, State, find_fixed_point
 from routefw.teletraffic.link import Floats, Ints
 from routefw.teletraffic.overflow import Outcome, offer
-from routefw.teletraffic.resources import lay_out
+from routefw.teletraffic.resources import Resources, lay_out
 from routefw.teletraffic.routes import Flows, Routes, list_routes, mark_overlaps
 
 
@@ -22,7 +22,7 @@ class Solution:
 
     _flows: Flows
     _state: State
-    _cells: Ints
+    _resources: Resources
     _slots: int
     _tolerance: float
 
@@ -44,12 +44,22 @@ class Solution:
     @property
     def link_blocking(self) -> Floats:
         """[link, column]: the blocking that a first-choice call meets."""
-        return self._state.blocking.take(self._cells)
+        return self._state.blocking.take(self._resources.cells)
 
     @property
     def link_erlangs(self) -> Floats:
         """[link, column]: the reduced load. Overflow is left out if the model has reservation."""
-        return self._state.erlangs.take(self._cells)
+        return self._state.erlangs.take(self._resources.cells)
+
+    @property
+    def busy_channels(self) -> Floats:
+        """[link]: the mean number of channels that calls hold."""
+        resources, state = self._resources, self._state
+        held = state.erlangs * (1 - state.blocking) * resources.sizes
+        first_choice = held.take(resources.cells).sum(axis=1)
+        overflow = held.take(resources.cells + resources.shift).sum(axis=1)
+        busy: Floats = first_choice + overflow if resources.shift else first_choice
+        return busy
 
     def _by_slot(self, per_route: Floats, empty: float) -> Floats:
         table = np.full((len(self.blocking), self._slots), empty)
@@ -132,7 +142,7 @@ class LossModel:
         blocking = state.blocking if start is None else start._state.blocking
         offer(flows, self._resources.shift, blocking.ravel(), outcome, state.erlangs.ravel())
         find_fixed_point(self._resources, flows, state, tolerance)
-        return Solution(flows, state, self._cells, routes.choices.shape[1], tolerance)
+        return Solution(flows, state, self._resources, routes.choices.shape[1], tolerance)
 
     def _flows(self, routes: Routes, erlangs: ArrayLike | None) -> Flows:
         offered = self.erlangs if erlangs is None else np.array(erlangs, np.float64)

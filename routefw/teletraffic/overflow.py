@@ -10,6 +10,7 @@ from routefw.teletraffic.routes import Flows
 
 NEVER_BLOCKS = 1e-6
 """Added to an alternate's blocking, so that alternates that never block share alike."""
+_LEAST_PASSING = 1e-30
 _JOINT_ROUTES = 8
 
 
@@ -29,14 +30,15 @@ def offer(flows: Flows, shift: int, blocking: Floats, outcome: Outcome, erlangs:
     """Fill ``outcome``, and ``erlangs`` with each cell's reduced load, from its ``blocking``."""
     first_route, first_hop, cells = flows.first_route, flows.first_hop, flows.cells
     for route in range(len(outcome.refused)):
-        lost = 0.0
+        # The two add up to 1, but either can be too small to recover from the other.
+        lost, passed = 0.0, 1.0
         for hop in range(first_hop[route], first_hop[route + 1]):
-            # Unlike 1 − Π(1 − B), this keeps the digits of a very small blocking.
-            lost += (1 - lost) * blocking[cells[hop]]
-        outcome.refused[route] = lost
+            lost += passed * blocking[cells[hop]]
+            passed *= max(1 - blocking[cells[hop]], _LEAST_PASSING)
+        outcome.refused[route], outcome.carried[route] = lost, passed
     for flow in range(len(flows.erlangs)):
         if flows.overlapping[flow]:
-            _condition_on_overlap(flows, flow, shift, blocking, outcome.refused)
+            _condition_on_overlap(flows, flow, shift, blocking, outcome)
     _fill_carried(flows, outcome)
     erlangs[:] = 0.0
     for flow in range(len(flows.erlangs)):
@@ -45,11 +47,12 @@ def offer(flows: Flows, shift: int, blocking: Floats, outcome: Outcome, erlangs:
             for hop in range(first_hop[route], first_hop[route + 1]):
                 erlangs[cells[hop]] += carried
     for cell in range(len(erlangs)):
-        erlangs[cell] /= max(1 - blocking[cell], 1e-100)
+        erlangs[cell] /= max(1 - blocking[cell], _LEAST_PASSING)
 
 
 @njit(cache=True, error_model="numpy")
 def _fill_carried(flows: Flows, outcome: Outcome) -> None:
+    """Multiply each route's chance to accept a call by the chance that it is tried."""
     first_route, refused, carried = flows.first_route, outcome.refused, outcome.carried
     for flow in range(len(flows.erlangs)):
         first, end = first_route[flow], first_route[flow + 1]
@@ -59,23 +62,23 @@ def _fill_carried(flows: Flows, outcome: Outcome) -> None:
             calls = lost_calls = 0.0
             for route in range(first + 1, end):
                 stay = 1 / (refused[route] + NEVER_BLOCKS)
-                carried[route] = stay * (1 - refused[route])
+                carried[route] *= stay
                 calls += stay
                 lost_calls += stay * refused[route]
             per_call = refused[first] / calls
             for route in range(first + 1, end):
                 carried[route] *= per_call
-            carried[first], lost = 1 - refused[first], per_call * lost_calls
+            lost = per_call * lost_calls
         else:
             for route in range(first, end):
-                carried[route] = lost * (1 - refused[route])
+                carried[route] *= lost
                 lost *= refused[route]
         outcome.blocking[flow] = lost
 
 
 @njit(cache=True)
 def _condition_on_overlap(
-    flows: Flows, flow: int, shift: int, blocking: Floats, refused: Floats
+    flows: Flows, flow: int, shift: int, blocking: Floats, outcome: Outcome
 ) -> None:
     """A route that shares links with those that refused a call is likelier to refuse it too."""
     first, end = int(flows.first_route[flow]), int(flows.first_route[flow + 1])
@@ -84,7 +87,8 @@ def _condition_on_overlap(
         before = _all_refuse(flows, first, oldest, route, shift, blocking)
         if before > 0:
             after = _all_refuse(flows, first, oldest, route + 1, shift, blocking)
-            refused[route] = min(after / before, 1.0)
+            outcome.refused[route] = min(after / before, 1.0)
+            outcome.carried[route] = 1 - outcome.refused[route]
 
 
 @njit(cache=True)

@@ -1,0 +1,142 @@
+"""What the methods that revise their alternates from measured traffic have in common."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from routefw.model import Measurements, Plan, Scenario
+from routefw.teletraffic.candidates import Candidates, Mask
+from routefw.teletraffic.link import Floats, Ints
+from routefw.teletraffic.model import LossModel, Solution
+
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Assessment:
+    """A choice of alternates, and how the loss model judges it."""
+
+    used: Mask
+    solution: Solution
+    denial: float
+    """The part of the offered bandwidth that is lost; with one service, the mean blocking."""
+    worst: float
+    """The blocking of the worst pair; with several services, of the worst service."""
+
+    def metrics(self) -> dict[str, float]:
+        return {"predicted_denial": self.denial, "predicted_worst_blocking": self.worst}
+
+
+class AlternateProblem:
+    """Choose alternates for the least ``denial`` and ``worst``, at an estimate of the traffic.
+
+    Demands without a path count in neither. A call's revenue is its bandwidth.
+    """
+
+    def __init__(
+        self, scenario: Scenario, at_least: int, down: frozenset[int] = frozenset()
+    ) -> None:
+        self.candidates = Candidates(scenario, at_least, down)
+        self.model = LossModel(scenario)
+        positions = {service.name: position for position, service in enumerate(scenario.services)}
+        self.services: Ints = np.array([positions[d.service] for d in scenario.demands], np.int64)
+        """[demand]: its position in ``scenario.services``."""
+        call_mbps = np.array([scenario.calls(name).effective_mbps for name in positions])
+        self.call_mbps: Floats = call_mbps[self.services]
+        self._priced: tuple[Assessment | None, Floats | None] = None, None
+        self._expect(self.model.erlangs)
+
+    @classmethod
+    def recall(
+        cls,
+        memory: dict[str, Any],
+        scenario: Scenario,
+        measurements: Measurements,
+        at_least: int,
+        weight: float,
+    ) -> Self:
+        """The problem that ``update_paths`` keeps in ``memory``, brought up to date.
+
+        The estimate is a moving average, in which the newest measurement has ``weight``.
+        """
+        problem: Self | None = memory.get("problem")
+        erlangs = measurements.offered_erlangs
+        if problem is not None:
+            weight = weight if measurements.interval_s else 0.0
+            erlangs = weight * erlangs + (1 - weight) * problem.erlangs
+        if problem is None or problem.candidates.down != measurements.down:
+            problem = memory["problem"] = cls(scenario, at_least, measurements.down)
+        connectionless = np.array([s.connectionless for s in scenario.services], np.bool_)
+        problem._expect(erlangs * ~connectionless[problem.services])
+        return problem
+
+    def _expect(self, erlangs: Floats) -> None:
+        self.erlangs = erlangs
+        """[demand]: the estimate of the offered traffic."""
+        carriable = erlangs * self.candidates.routed
+        mbps = carriable * self.call_mbps
+        self._denial_weights = mbps / (mbps.sum() or 1.0)
+        totals = np.bincount(self.services, carriable)
+        if np.count_nonzero(totals) > 1:
+            self._groups = self.services
+            self._group_weights = carriable / np.where(totals > 0, totals, 1.0)[self.services]
+        else:
+            self._groups, self._group_weights = np.arange(len(erlangs)), 1.0 * (carriable > 0)
+
+    def assess(self, used: Mask, near: Assessment | None = None) -> Assessment:
+        """Solve the model for a choice. ``near`` is a similar one to start from."""
+        routes, start = self.candidates.routes(used), near and near.solution
+        solution = self.model.solve(routes, self.erlangs, start=start, tolerance=_TOLERANCE)
+        blocking = solution.blocking
+        worst = np.bincount(self._groups, blocking * self._group_weights, minlength=1).max()
+        return Assessment(used, solution, float(blocking @ self._denial_weights), float(worst))
+
+    def link_costs(self, at: Assessment) -> Floats:
+        """[link, column]: the implied costs, in Mbit/s of carried traffic."""
+        priced, costs = self._priced
+        if priced is not at or costs is None:
+            costs = self.model.implied_costs(at.solution, self.call_mbps, start=costs)
+            self._priced = at, costs
+        return costs
+
+    def link_losses(self, at: Assessment) -> Floats:
+        """[link, column]: −log(1 − B), which unlike the blocking adds up along a path."""
+        return -np.log1p(-np.minimum(at.solution.link_blocking, 1 - 1e-12))
+
+    def along_paths(self, per_link: Floats, demands: Ints) -> Floats:
+        """[demand, slot]: the sums of a [link, column] metric; infinite for an empty slot."""
+        sums: Floats = _along_paths(self.candidates.links, self.model.columns, per_link, demands)
+        return sums
+
+    def by_service(self) -> Iterator[Ints]:
+        """For each service in turn, its demands that have alternates to choose from."""
+        choosing = self.candidates.available.any(axis=1)
+        for service in np.unique(self.services[choosing]):
+            yield np.flatnonzero(choosing & (self.services == service))
+
+    def revised(self, plan: Plan, best: Assessment) -> Plan | None:
+        """``plan`` with another choice; ``None`` if that changes no route."""
+        new = self.candidates.plan(
+            plan.scenario,
+            best.used,
+            metrics=best.metrics(),
+            update_interval_s=plan.update_interval_s,
+        )
+        return None if new.trunks == plan.trunks else new
+
+
+@njit(cache=True)
+def _along_paths(links: NDArray[np.int32], columns: Ints, metric: Floats, demands: Ints) -> Floats:
+    sums = np.empty((len(demands), links.shape[1]))
+    for row, demand in enumerate(demands):
+        for slot in range(links.shape[1]):
+            total = 0.0 if links[demand, slot, 0] >= 0 else np.inf
+            for hop in range(links.shape[2]):
+                if links[demand, slot, hop] >= 0:
+                    total += metric[links[demand, slot, hop], columns[demand]]
+            sums[row, slot] = total
+    return sums
