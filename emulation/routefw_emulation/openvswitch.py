@@ -104,10 +104,10 @@ class OpenVSwitch:
         return reply["result"]
 
     def flush_cache(self) -> None:
-        """Wait until cached datapath flows follow the tables, which a barrier does not ensure."""
-        # The first round may have begun before the change.
-        self.appctl("revalidator/wait")
-        self.appctl("revalidator/wait")
+        """Make the next packets follow the tables, which a barrier does not ensure."""
+        # A change reaches the datapath's view of the tables on the switch's next turn.
+        self.appctl("version")
+        self.appctl("revalidator/purge")
 
     def bridge(self, name: str, dpid: int, ports: Mapping[int, Mapping[str, str]]) -> list[str]:
         """Arguments for ``vsctl`` that add a bridge. Join those of many bridges in one call.
@@ -131,6 +131,12 @@ class OpenVSwitch:
             arguments += ["connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=0"]
             arguments += ["--", "set", "Bridge", bridge, f"controller=@{bridge}"]
         self.vsctl(*arguments)
+
+    def wipe(self, bridge: str) -> None:
+        """Make a bridge lose its controller and all its tables, as a power cut would."""
+        self.vsctl("del-controller", bridge)
+        for command in ("del-flows", "del-groups", "del-meters"):
+            self.ofctl(command, bridge)
 
 
 def _read_json(connection: socket.socket) -> dict[str, str]:

@@ -22,7 +22,8 @@ PATIENCE_S = 120.0
 """How long to wait for anything that should take a moment. A busy machine may need much of it."""
 
 _PACKAGES = {"mnexec": "mininet", "ethtool": "ethtool", "unshare": "util-linux"}
-_PACKAGES |= {"nsenter": "util-linux", "ip": "iproute2", "tc": "iproute2", "ss": "iproute2"}
+_PACKAGES |= {"nsenter": "util-linux", "ifconfig": "net-tools"}
+_PACKAGES |= dict.fromkeys(("ip", "tc", "ss"), "iproute2")
 _CLONE_NEWNET = 0x40000000
 _LONGEST_FOLDER = 60  # A socket's whole path must fit in 108 bytes.
 
@@ -97,11 +98,12 @@ class Sandbox:
             env={"PATH": os.defpath},
             start_new_session=True,
         )
-        self.namespace = Path(f"/proc/{self._anchor.pid}/ns/net") if own_network else None
+        self.namespace = Path(f"/proc/{self._anchor.pid}/ns/net")
+        self._enter = ["nsenter", f"--net={self.namespace}"] if own_network else []
         self.environment = {**os.environ, "PATH": search_path()}
         if own_network:
             self.run("ip", "link", "set", "lo", "up")
-            in_network_of(Path(f"/proc/{self._anchor.pid}/ns/net"), disable_ipv6)
+            in_network_of(self.namespace, disable_ipv6)
 
     def __enter__(self) -> Self:
         return self
@@ -111,13 +113,13 @@ class Sandbox:
 
     def spawn(self, *command: Argument, log: str = "", **options: Any) -> "subprocess.Popen[Any]":
         """Start a program. With ``log``, its output is added to that file in the folder."""
-        enter = ["nsenter", f"--net={self.namespace}"] if self.namespace else []
         options = {"stdin": subprocess.DEVNULL, "process_group": self._anchor.pid, **options}
         with contextlib.ExitStack() as files:
             if log:
                 output = files.enter_context((self.folder / log).open("ab"))
                 options = {"stdout": output, "stderr": output, **options}
-            child = subprocess.Popen([*enter, *map(str, command)], env=self.environment, **options)
+            arguments = [*self._enter, *map(str, command)]
+            child = subprocess.Popen(arguments, env=self.environment, **options)
         self._children = [*(c for c in self._children if c.returncode is None), child]
         return child
 

@@ -1,0 +1,129 @@
+"""What the checks may ask of an emulated network."""
+
+import selectors
+import socket
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack
+from typing import ClassVar, Literal
+
+from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.sandbox import EmulationError
+from routefw_emulation.wiring import Port, Wiring
+
+Observer = Callable[[Port, float, bytes], None]
+"""Told of each frame that reaches the far end of a cable: the port it left by, and when."""
+
+_QUIET_TURNS = 5
+
+
+class UnsupportedError(EmulationError):
+    """This backend cannot do that. A check that meets this is listed as not run."""
+
+    exit_status = 2
+
+
+class Backend(ABC):
+    """Bridges of a private Open vSwitch, the cables between them, and a host on each edge port."""
+
+    name: ClassVar[str]
+    datapath: ClassVar[Literal["dummy", "netdev"]]
+
+    def __init__(self, ovs: OpenVSwitch, wiring: Wiring) -> None:
+        self.ovs = ovs
+        self.wiring = wiring
+        self.observers: list[Observer] = []
+        self.frames_seen = 0
+        self.delay_s = 0.0
+        """The most that cables and queues can hold a frame back."""
+        self._resources = ExitStack()
+        self._selector = self._resources.enter_context(selectors.DefaultSelector())
+        self._reading = threading.Lock()
+        self._stopping = threading.Event()
+        self._failure: Exception | None = None
+
+    def start(self) -> None:
+        """Build the network, and start to watch it."""
+        self._build()
+        watcher = threading.Thread(target=self._watch, name="routefw-watcher", daemon=True)
+        watcher.start()
+        self._resources.callback(watcher.join)
+        self._resources.callback(self._stopping.set)
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @abstractmethod
+    def _build(self) -> None: ...
+
+    @abstractmethod
+    def send(self, port: Port, frame: bytes) -> None:
+        """Have the host on an edge port send a frame."""
+
+    @abstractmethod
+    def set_ports(self, ports: Collection[Port], *, up: bool) -> None:
+        """Plug or unplug cables."""
+
+    @abstractmethod
+    def machine_drops(self) -> int:
+        """How many frames have been lost so far because a buffer of the testbed overflowed."""
+
+    def emulate_delays(self) -> None:
+        """Give each link its ``delay_s``."""
+        raise self._unsupported("no kernel links to delay")
+
+    def host_socket(self, port: Port) -> socket.socket:
+        """A TCP socket of the host on an edge port."""
+        raise self._unsupported("no TCP stack on its hosts")
+
+    def shaped(
+        self, link: int, mbps: float, priority: Collection[int]
+    ) -> AbstractContextManager[None]:
+        """For a while, limit a link's rate, serving the ``priority`` traffic classes first."""
+        raise self._unsupported("no queues on its links")
+
+    def shell(self) -> None:
+        """Give the user a prompt on the network, until they leave it."""
+        raise self._unsupported("no Mininet prompt")
+
+    def _unsupported(self, lack: str) -> UnsupportedError:
+        return UnsupportedError(f"backend {self.name} has {lack}")
+
+    def is_quiet(self) -> bool:
+        """Whether the switch goes round its loop a few times without a frame coming out.
+
+        Unlike a timeout, this is right however slow the machine is.
+        """
+        seen = self.frames_seen
+        for _ in range(_QUIET_TURNS):
+            # The switch accepts a new control connection only once a turn.
+            self.ovs.appctl("version")
+            self._read_ready(0)
+            if self._failure:
+                raise EmulationError(f"watching the links failed: {self._failure}")
+            if self.frames_seen != seen:
+                return False
+        return True
+
+    def _listen(self, source: socket.socket, read: Callable[[], None]) -> None:
+        """Call ``read`` whenever a socket has data, and close the socket at the end."""
+        self._selector.register(self._resources.enter_context(source), selectors.EVENT_READ, read)
+
+    def _observe(self, port: Port, time_s: float, frame: bytes) -> None:
+        self.frames_seen += 1
+        for observer in self.observers:
+            observer(port, time_s, frame)
+
+    def _read_ready(self, timeout_s: float) -> None:
+        ready = self._selector.select(timeout_s)
+        with self._reading:
+            for key, _ in ready:
+                key.data()
+
+    def _watch(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._read_ready(0.05)
+        except Exception as error:
+            self._failure = error

@@ -1,0 +1,109 @@
+"""``routefw emulate``."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import routefw
+from routefw.cli.choice import MethodChoice
+from routefw.cli.output import Output, progress
+from routefw.cli.source import Source
+
+_PROBLEMS_SHOWN = 3
+
+
+def emulate(
+    source: Source,
+    choice: MethodChoice,
+    output: Output,
+    backend: Annotated[
+        Literal["mininet", "rootless"] | None,
+        typer.Option(help="Default: mininet for root, else rootless."),
+    ] = None,
+    encoding: Annotated[
+        Literal["mpls", "flow"], typer.Option(help="Labels, or plain per-hop rules.")
+    ] = "mpls",
+    faults: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--fault",
+            metavar="FAULT",
+            help="link:A,B, switch:A, controller or replan:METHOD, "
+            "then optionally @TIME+DURATION; repeatable.",
+        ),
+    ] = None,
+    packets: Annotated[
+        int, typer.Option(min=1, help="About how many probes stand for the traffic matrix.")
+    ] = 10_000,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Also play calls through the controller.")
+    ] = False,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Replay these calls, unscaled.")
+    ] = None,
+    requests: Annotated[
+        int | None, typer.Option(min=1, help="About how many calls to replay. Default: 2000.")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Trace time to replay. Default: four holding times."),
+    ] = None,
+    pcap: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep a capture of every link and host.")
+    ] = None,
+    shell: Annotated[
+        bool, typer.Option("--shell", help="Open the Mininet prompt before the checks.")
+    ] = False,
+) -> None:
+    """Install a plan on Open vSwitch, send packets, and check where they go.
+
+    INPUT may also be a plan file. Exits with 1 if a check fails or is inconclusive.
+    """
+    from routefw.formats import parse_duration
+
+    subject, planning = _subject(source, choice)
+    # A spinner would draw over the prompt.
+    with nullcontext() if shell else progress("emulating") as show:
+        result = routefw.emulate(
+            subject,
+            **planning,
+            backend=backend,
+            encoding=encoding,
+            faults=faults or (),
+            packets=packets,
+            replay=replay,
+            trace=_read_trace(trace, subject, source) if trace else None,
+            requests=requests,
+            duration_s=parse_duration(duration) if duration else None,
+            pcap=pcap,
+            shell=shell,
+            progress=show,
+        )
+    output.show(result)
+    if not result.ok:
+        for problem in result.problems[:_PROBLEMS_SHOWN]:
+            print(f"error: {problem}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _subject(
+    source: Source, choice: MethodChoice
+) -> "tuple[routefw.Scenario | routefw.Plan, dict[str, Any]]":
+    """What to emulate, and how to plan it. A plan file stands as it is, unless flags change it."""
+    from routefw.formats import is_plan_file
+
+    name, options = choice.resolve()
+    as_saved = not (choice.method or choice.settings or source.demands) and source.load_factor == 1
+    if as_saved and is_plan_file(source.input):
+        return routefw.load_plan(source.input), {}
+    return source.load(), {"method": name, "options": options, "seed": source.seed}
+
+
+def _read_trace(path: Path, subject: "routefw.Scenario | routefw.Plan", source: Source) -> Any:
+    from routefw.simulation import read_trace
+
+    scenario = subject.scenario if isinstance(subject, routefw.Plan) else subject
+    return read_trace(path, scenario, charset=source.charset, decimal=source.decimal)

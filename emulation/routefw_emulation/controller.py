@@ -1,0 +1,71 @@
+"""The real ``routefw serve``, as a process that can be killed and started again."""
+
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+
+from routefw.api import Client
+from routefw.model import RoutefwError
+from routefw.routing import find_method
+from routefw_emulation.sandbox import PATIENCE_S, Sandbox, wait_until
+
+_LOG, _READY = "controller.log", "controller.json"
+_LONGEST_CALL_S = 3600.0  # A call may wait for a method's solver.
+
+
+class ControllerProcess:
+    """Listens only on sockets in the sandbox's folder, and keeps its database there."""
+
+    def __init__(self, sandbox: Sandbox, methods: Iterable[str], *, manual_clock: bool) -> None:
+        self._sandbox = sandbox
+        self._address = f"unix:{sandbox.folder}/grpc.sock"
+        self.openflow = f"unix:{sandbox.folder}/openflow.sock"
+        self._flags = [
+            *("--listen", self._address, "--openflow", self.openflow, "--json"),
+            *("--database", str(sandbox.folder / "intent.db")),
+            # An audit would quietly repair what the checks are there to find.
+            *("--audit-interval", "0"),
+            *(["--manual-clock"] if manual_clock else []),
+            *(f"--plugin={file}" for file in _plugin_files(methods)),
+        ]
+        self._client: Client | None = None
+        self.start()
+
+    def start(self) -> None:
+        """Start the process, without waiting for it."""
+        with (self._sandbox.folder / _READY).open("wb") as ready:
+            command = (sys.executable, "-P", "-m", "routefw", "serve", *self._flags)
+            self._process = self._sandbox.spawn(*command, log=_LOG, stdout=ready)
+
+    @property
+    def running(self) -> bool:
+        return self._process.returncode is None
+
+    def connect(self) -> Client:
+        """The gRPC client, once the controller is serving."""
+        self._sandbox.require_alive(self._process, "the controller", _LOG)
+        if self._client is None:
+            wait_until(self._is_ready, "the controller to start")
+            self._client = Client(self._address, timeout_s=_LONGEST_CALL_S)
+            self._client.wait_until_serving(PATIENCE_S)
+        return self._client
+
+    def _is_ready(self) -> bool:
+        self._sandbox.require_alive(self._process, "the controller", _LOG)
+        return b'"grpc"' in (self._sandbox.folder / _READY).read_bytes()
+
+    def kill(self) -> None:
+        """SIGKILL: the controller gets no chance to tidy up."""
+        self._process.kill()
+        self._process.wait()
+        if self._client:
+            self._client.close()
+            self._client = None
+
+
+def _plugin_files(methods: Iterable[str]) -> Iterator[str]:
+    for name in dict.fromkeys(methods):
+        # A saved plan may name a method that is not here. The controller says if it needs it.
+        with contextlib.suppress(RoutefwError):
+            if (method := find_method(name)).source is not None:
+                yield vars(method.plugin)["__file__"]

@@ -1,0 +1,112 @@
+"""From a scenario or a plan to a verdict."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from routefw.controller import rules
+from routefw.hookspecs import Progress
+from routefw.model import Fault, InputError, Plan, Scenario
+from routefw.routing import BoundMethod, MethodLike, find_method
+from routefw_emulation.result import Emulation
+from routefw_emulation.testbed import BackendName, Encoding, Testbed, require_choices
+from routefw_emulation.verification import DEFAULT_PACKETS, as_faults, verify
+
+if TYPE_CHECKING:
+    from routefw.simulation import Trace
+
+
+def emulate(
+    subject: Scenario | Plan,
+    method: MethodLike | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    backend: BackendName | None = None,
+    encoding: Encoding = "mpls",
+    faults: Iterable[Fault | str] = (),
+    packets: int = DEFAULT_PACKETS,
+    replay: bool = False,
+    trace: "Trace | None" = None,
+    requests: int | None = None,
+    duration_s: float | None = None,
+    pcap: str | os.PathLike[str] | None = None,
+    shell: bool = False,
+    progress: Progress | None = None,
+) -> Emulation:
+    """Install a plan on Open vSwitch, send packets through it, and check what they do.
+
+    Give a plan, or a scenario and a method to plan it. ``faults`` add to the scenario's. With
+    ``replay``, calls are played too: a ``trace``, or about ``requests`` calls generated over
+    ``duration_s`` on a scaled copy of the scenario, for which the method plans again. With
+    ``shell``, the checks wait until the user leaves the Mininet prompt.
+
+    A check that fails is in the result, whose ``ok`` is then false. Raises ``InputError`` for bad
+    arguments, and ``EmulationError`` if the testbed cannot be built.
+    """
+    require_choices(backend, encoding, shell=shell)
+    replay = replay or trace is not None
+    if not replay and (requests, duration_s) != (None, None):
+        raise InputError("a number of requests or a duration is for a replay; add --replay")
+    for what, value in (("packets", packets), ("requests", requests), ("duration", duration_s)):
+        if value is not None and not value > 0:
+            raise InputError(f"the {what} must be above zero, not {value}")
+    given = subject.scenario if isinstance(subject, Plan) else subject
+    scenario = given if trace is None else trace.scenario
+    scenario = replace(scenario, faults=(*scenario.faults, *as_faults(faults)))
+    others = [find_method(fault.target).name for fault in scenario.faults if fault.kind == "replan"]
+    seed = getattr(subject, "seed", 0) if seed is None else seed
+    plan_for = _planner(subject, method, options, seed, progress)
+
+    check: Callable[[Testbed], Emulation]
+    if replay:
+        from routefw_emulation.replay import Replay  # The simulator is slow to import.
+
+        rehearsal = Replay(scenario, plan_for, trace, requests, duration_s, seed)
+        plan, check = rehearsal.plan, partial(rehearsal.run, packets=packets)
+    else:
+        # A periodic update would change the plan under the checks.
+        plan = replace(plan_for(scenario), update_interval_s=None)
+        check = partial(verify, faults=scenario.faults, packets=packets)
+    if encoding == "flow":
+        rules(plan, encoding=encoding)  # Refuses what it cannot express, before anything is built.
+    with Testbed(
+        plan,
+        backend=backend,
+        encoding=encoding,
+        pcap=pcap,
+        manual_clock=replay,
+        methods=others,
+        progress=progress,
+    ) as bed:
+        if shell:
+            bed.shell()
+        return check(bed)
+
+
+def _planner(
+    subject: Scenario | Plan,
+    method: MethodLike | None,
+    options: Mapping[str, Any] | None,
+    seed: int,
+    progress: Progress | None,
+) -> Callable[[Scenario], Plan]:
+    """Plans a scenario. A plan that was given stands, as long as its scenario does."""
+    given = subject if isinstance(subject, Plan) and method is None else None
+
+    def plan_for(scenario: Scenario) -> Plan:
+        if given is None:
+            name, settings = method or "shortest-path", options
+        elif options is None and _same_problem(given.scenario, scenario):
+            return replace(given, scenario=scenario)
+        else:
+            name, settings = given.method or "shortest-path", {**given.options, **(options or {})}
+        return BoundMethod(name, settings, seed, progress).compute_plan(scenario)
+
+    return plan_for
+
+
+def _same_problem(one: Scenario, other: Scenario) -> bool:
+    return (one.network, one.demands) == (other.network, other.demands)

@@ -1,0 +1,72 @@
+"""Runs the checks of a plan on a testbed."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from routefw.formats import parse_fault
+from routefw.model import Fault, Plan
+from routefw.routing import BoundMethod
+from routefw_emulation.checks import rates
+from routefw_emulation.checks.check import Check, witnessed
+from routefw_emulation.checks.faults import FaultPlayer, timeline
+from routefw_emulation.checks.static import check_trunks
+from routefw_emulation.checks.tcp import check_tcp
+from routefw_emulation.result import Emulation
+from routefw_emulation.testbed import Testbed
+
+DEFAULT_PACKETS = 10_000
+
+
+def verify(
+    bed: Testbed, *, faults: Iterable[Fault | str] = (), packets: int = DEFAULT_PACKETS
+) -> Emulation:
+    """Run the checks of ``emulate`` on a testbed as it is now, and then through ``faults``."""
+    parsed = as_faults(faults)
+    plans = _replans(bed, parsed)
+    with reporting(bed) as result:
+        check_plan(bed, result, packets)
+        if rates.has_both_classes(bed):
+            result.checks += witnessed(bed.backend, partial(_check_queues, bed, result))
+        player = FaultPlayer(bed, result, plans)
+        for step in timeline(parsed):
+            result.checks += witnessed(bed.backend, partial(player.play, step))
+    return result
+
+
+def as_faults(faults: Iterable[Fault | str]) -> list[Fault]:
+    return [parse_fault(fault) if isinstance(fault, str) else fault for fault in faults]
+
+
+def check_plan(bed: Testbed, result: Emulation, packets: int) -> None:
+    bed.progress("probing every trunk")
+    if unrouted := len(bed.plan.unrouted):
+        result.notes.append(f"The plan leaves {unrouted:,} demands unrouted; they are not probed.")
+    result.checks += witnessed(bed.backend, partial(check_trunks, bed, result, packets))
+    result.checks += witnessed(bed.backend, lambda: [check_tcp(bed)])
+
+
+@contextmanager
+def reporting(bed: Testbed) -> Iterator[Emulation]:
+    """A new result, which counts the packets of the block."""
+    result = Emulation(bed.plan, bed.backend.name, bed.encoding, notes=list(bed.notes))
+    sent, received = bed.prober.sent, bed.prober.received
+    yield result
+    result.packets_sent = bed.prober.sent - sent
+    result.packets_received = bed.prober.received - received
+
+
+def _check_queues(bed: Testbed, result: Emulation) -> list[Check]:
+    return rates.check_queues(bed, result, rates.trunk_traffic(bed, best_effort=False), calls=False)
+
+
+def _replans(bed: Testbed, faults: Sequence[Fault]) -> Mapping[str, Plan]:
+    """Each method's plan, made now so that no solver runs while traffic is being timed."""
+    plans = {bed.plan.method: bed.plan}
+    for fault in faults:
+        if fault.kind == "replan" and fault.target not in plans:
+            method = BoundMethod(fault.target, seed=bed.plan.seed, progress=bed.progress)
+            plan = method.compute_plan(bed.plan.scenario)
+            plans[fault.target] = replace(plan, update_interval_s=None)
+    return plans
