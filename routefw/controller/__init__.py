@@ -1,0 +1,35 @@
+"""Installs plans on OpenFlow switches, admits connections, and keeps both in place."""
+
+from typing import TYPE_CHECKING
+
+from routefw.controller.compiler.entries import COOKIE
+from routefw.controller.compiler.legs import SHARE_STEPS
+from routefw.controller.compiler.ruleset import dscps
+from routefw.controller.inventory import inventory_for
+from routefw.controller.listing import Rules, route_labels, rules
+from routefw.controller.settings import Settings
+
+if TYPE_CHECKING:
+    from routefw.controller.server import Server
+
+__all__ = [
+    "COOKIE",
+    "SHARE_STEPS",
+    "Rules",
+    "Settings",
+    "dscps",
+    "inventory_for",
+    "route_labels",
+    "rules",
+    "serve",
+]
+
+
+def serve(settings: Settings | None = None) -> "Server":
+    """Start a controller in the background. Stop it with ``close``, or use it in a ``with``.
+
+    Raises ``InputError`` if an address or the database cannot be used.
+    """
+    from routefw.controller.server import Server  # Only a server needs os-ken and gRPC.
+
+    return Server(settings or Settings())

@@ -1,0 +1,1 @@
+"""Plan to rules, and rules to ordered edits. Nothing here does I/O or imports os-ken."""

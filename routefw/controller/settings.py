@@ -1,0 +1,50 @@
+"""How a controller is set up."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from routefw.model import InputError
+from routefw.model.errors import require_amount
+
+if TYPE_CHECKING:
+    from routefw.api import Tls
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An address is ``HOST:PORT`` or ``unix:PATH``. Port 0 takes any free one."""
+
+    listen: str = "127.0.0.1:50051"
+    """The gRPC API."""
+    openflow: str = "127.0.0.1:6653"
+    metrics: str | None = None
+    """Prometheus metrics, over HTTP."""
+    database: str | os.PathLike[str] = "routefw.db"
+    tls: "Tls | None" = None
+    """With it, every client, switch and scraper must show a certificate."""
+    insecure: bool = False
+    """Allow listening beyond loopback without TLS."""
+    manual_clock: bool = False
+    """Take the time from requests, and run periodic updates only when asked."""
+    audit_interval_s: float = 30.0
+    """0 turns the periodic audit off."""
+    settle_s: float = 0.5
+    """How long an old route stays after the ingress has left it."""
+    switch_timeout_s: float = 15.0
+    """A switch that is silent for this long is disconnected."""
+    admit_timeout_s: float = 10.0
+    plan_timeout_s: float = 600.0
+    max_message_mb: int = 64
+    max_pending: int = 128
+    """Requests in progress, open streams included."""
+
+    def __post_init__(self) -> None:
+        require_amount(self.audit_interval_s, "the audit interval")
+        require_amount(self.settle_s, "the settling time")
+        require_amount(self.switch_timeout_s, "the switch timeout", positive=True)
+        require_amount(self.admit_timeout_s, "the admission timeout", positive=True)
+        require_amount(self.plan_timeout_s, "the planning timeout", positive=True)
+        require_amount(self.max_pending, "the limit on pending requests", positive=True)
+        if not 1 <= self.max_message_mb < 2048:
+            raise InputError(f"the message limit is from 1 to 2047 MB, not {self.max_message_mb}")
