@@ -2,9 +2,9 @@
 
 from routefw.simulation.arrivals import generate_trace
 from routefw.simulation.comparison import Comparison
-from routefw.simulation.engine import replay
 from routefw.simulation.estimates import Estimate
 from routefw.simulation.events import Arrival, Departure, Event, Failover, FaultChange, Update
+from routefw.simulation.recording import replay
 from routefw.simulation.result import Simulation
 from routefw.simulation.simulator import simulate
 from routefw.simulation.sweep import compare

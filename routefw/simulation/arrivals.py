@@ -70,9 +70,7 @@ def poisson_calls(scenario: Scenario, seed: int, replication: int = 0) -> Iterat
     kinds = [scenario.calls(service.name) for service in scenario.services]
     rates = calls_per_second(scenario) * profiles.peak
     offering, total_rate = np.flatnonzero(rates), rates.sum()
-    # Calls in progress are carried from block to block, so a block should outnumber them.
-    in_progress = rates @ np.array([kind.holding_s for kind in kinds])[service_of]
-    size = int(np.clip(max(2 * in_progress, len(rates)), BLOCK_CALLS, 2**20))
+    size = max(BLOCK_CALLS, len(rates))  # Each block has a cost for every demand.
     now_s = 0.0
     while total_rate:
         time_s = now_s + np.cumsum(rng.exponential(1 / total_rate, size))

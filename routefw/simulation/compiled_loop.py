@@ -1,8 +1,6 @@
 """The loop for a method that follows its plan: the plan becomes arrays, and compiled code runs."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any
 
@@ -10,13 +8,15 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from routefw.model import Decision, Path, Plan, to_bps
+from routefw.model import Decision, Path, Plan, Request, to_bps
 from routefw.routing import Router
 from routefw.routing.tables import NO_ROOM, NO_TRUNK
 from routefw.simulation import kernel
-from routefw.simulation.window import Stretch, Window
+from routefw.simulation.trace import Trace
 
 _log = logging.getLogger(__name__)
+
+_CALLS_FOR_A_RATE = 16
 
 
 class CompiledLoop:
@@ -31,11 +31,15 @@ class CompiledLoop:
         self._routes = _RouteNumbers(router.plan)
         self._demands = kernel.Demands(
             np.array([scenario.service(d.service).best_effort for d in scenario.demands], np.bool_),
-            np.full(len(scenario.demands), -1),
+            np.full(len(scenario.demands), kernel.NO_ROUTE),
             router.arrivals,
             router.refusals,
         )
+        self._calendar, self._now_s = _empty_calendar(0, 1.0), 0.0
+        self._cut: dict[int, Any] = {}
         self._install(router.plan)
+        self.decisions: list[Decision] | None = None
+        """Set this to a list to have each decision appended."""
 
     def _install(self, plan: Plan) -> None:
         ledger = self._router.ledger
@@ -51,40 +55,74 @@ class CompiledLoop:
             np.array([min(to_bps(mbps), 2**62) for mbps in reservation_mbps], np.int64),
         )
 
-    def play(self, window: Window, stretch: Stretch) -> None:
-        if self._router.plan is not self._plan:
-            self._install(self._router.plan)
+    def play(self, calls: Trace, until_s: float) -> NDArray[np.bool_]:
+        """Decide calls, and release those that end by ``until_s``. Returns which were refused."""
+        router, route = self._router, np.empty(len(calls), np.int64)
+        if router.plan is not self._plan:
+            self._install(router.plan)
         tables = self._links, self._routes.arrays(), self._trunks, self._demands
-        span = stretch.arrivals.start, stretch.arrivals.stop
-        with _announcing_compilation():
-            kernel.play(*tables, _columns(window), *span, stretch.departures, self._seed)
-        self._router.requests += len(stretch.arrivals)
+        bandwidths = calls.effective_mbps, calls.mean_mbps
+        columns = kernel.Calls(
+            router.requests, calls.time_s, calls.end_s, calls.demand, *bandwidths, route
+        )
+        with event.install_listener("numba:compile", _Announcer()):
+            self._make_room(calls)
+            kernel.play(*tables, self._calendar, columns, float(until_s), self._seed)
+        router.requests += len(calls)
+        self._now_s = float(until_s)
+        if self.decisions is not None:
+            self.decisions += map(self._decision, route.tolist(), calls.demand.tolist())
+        return np.asarray(route == kernel.NO_ROUTE)
 
-    def decisions(self, window: Window, stretch: Stretch) -> list[Decision]:
-        """The decisions of the stretch that was played last."""
-        has_trunk = self._trunks.start[:-1:3] < self._trunks.start[1::3]
-        return [
-            Decision(self._routes.paths[route])
-            if (route := window.route[call]) >= 0
-            else (NO_ROOM if has_trunk[window.calls.demand[call]] else NO_TRUNK)
-            for call in stretch.arrivals
-        ]
+    def _make_room(self, calls: Trace) -> None:
+        """Change to a new calendar if this one may fill up, or no longer suits the call rate."""
+        old = self._calendar
+        needed, rate = int(old.state[kernel.IN_USE]) + len(calls), old.buckets_per_s
+        if len(calls) >= _CALLS_FOR_A_RATE and (span_s := calls.time_s[-1] - calls.time_s[0]):
+            rate = len(calls) / float(span_s)
+        if needed > len(old.slots) or not 1 / 4 < rate / old.buckets_per_s < 4:
+            self._calendar = _empty_calendar(2 * needed, rate)
+            kernel.refile(old, self._calendar, self._now_s)
 
-    def release_cut(self, window: Window) -> NDArray[np.int64]:
+    def _decision(self, route: int, demand: int) -> Decision:
+        if route != kernel.NO_ROUTE:
+            return Decision(self._routes.paths[route])
+        return (
+            NO_ROOM
+            if self._plan.scenario.demands[demand].key in self._plan.trunk_index
+            else NO_TRUNK
+        )
+
+    def release_cut(self) -> list[tuple[int, Request]]:
         """Release the calls on links that are down, and list them in order of arrival."""
-        routes, held = self._routes.arrays(), window.in_progress()
+        routes, slots = self._routes.arrays(), self._calendar.slots
         down_so_far = np.cumsum(np.append(0, ~self._links.up[routes.links]))
         broken = np.diff(down_so_far[routes.start]) > 0
-        cut: NDArray[np.int64] = held[broken[window.route[held]]]
-        tables = self._links, routes, self._trunks, self._demands
-        kernel.play(*tables, _columns(window), 0, 0, cut, self._seed)
-        return cut
+        self._cut = {
+            int(slots[at]["number"]): slots[at] for at in np.flatnonzero(broken[slots["route"]])
+        }
+        for slot in self._cut.values():
+            kernel.book(self._links, routes, self._demands, slot, -1)
+            slot["route"] = kernel.NO_ROUTE
+        return [(number, self._request(self._cut[number])) for number in sorted(self._cut)]
 
-    def hold(self, window: Window, call: int, decision: Decision) -> None:
-        """Put a released call on another path."""
-        duplex = self._plan.scenario.demands[window.calls.demand[call]].duplex
-        window.route[call] = self._routes.number(decision.links, duplex)
-        kernel.book(self._links, self._routes.arrays(), self._demands, _columns(window), call, 1)
+    def _request(self, slot: Any) -> Request:
+        d = self._plan.scenario.demands[slot["demand"]]
+        mbps = int(slot["reserved_bps"]) / 1e6, int(slot["mean_bps"]) / 1e6
+        return Request(d.source, d.target, *mbps, d.service, d.vpn, d.duplex)
+
+    def hold(self, number: int, request: Request, decision: Decision) -> None:
+        """Put one of those calls on another path."""
+        slot = self._cut[number]
+        slot["route"] = self._routes.number(decision.links, request.duplex)
+        kernel.book(self._links, self._routes.arrays(), self._demands, slot, 1)
+
+
+def _empty_calendar(calls: int, calls_per_s: float) -> kernel.Calendar:
+    slots = np.zeros(calls, kernel.SLOT)
+    slots["next"] = np.arange(1, calls + 1)
+    buckets = np.full(2 ** calls.bit_length(), -1, np.int32)
+    return kernel.Calendar(slots, buckets, calls_per_s, np.zeros(3, np.int64))
 
 
 class _RouteNumbers:
@@ -95,6 +133,7 @@ class _RouteNumbers:
         self._numbers: dict[tuple[Path, bool], int] = {}
         self._arrays = kernel.Routes(np.zeros(1, np.int64), np.zeros(0, np.int64))
         self.paths: list[Path] = []
+        self.number((), False)  # kernel.NO_ROUTE
 
     def number(self, path: Path, duplex: bool) -> int:
         number = self._numbers.setdefault((path, duplex), len(self.paths))
@@ -135,19 +174,6 @@ def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> kernel.Trunks:
     )
 
 
-def _columns(window: Window) -> kernel.Calls:
-    calls = window.calls
-    return kernel.Calls(
-        calls.time_s,
-        window.end_s,
-        calls.demand,
-        calls.effective_mbps,
-        calls.mean_mbps,
-        window.number,
-        window.route,
-    )
-
-
 class _Announcer(event.Listener):
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] is kernel.play:
@@ -155,9 +181,3 @@ class _Announcer(event.Listener):
 
     def on_end(self, compilation: Any) -> None:
         pass
-
-
-@contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _Announcer()):
-        yield

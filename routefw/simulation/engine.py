@@ -4,48 +4,24 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from heapq import heappop, heappush, merge
+from heapq import heappop, heappush
 from itertools import count
-from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.model import Fault, InputError, Plan
+from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod, Method, Router
-from routefw.simulation.events import Arrival, Departure, Event, Failover, FaultChange, Update
+from routefw.simulation.events import Departure, Event, Failover, FaultChange, Update
 from routefw.simulation.hook_loop import HookLoop
 from routefw.simulation.trace import Trace
-from routefw.simulation.window import DROPPED, REFUSED, Stretch, Window
 
 if TYPE_CHECKING:
     from routefw.simulation.compiled_loop import CompiledLoop
 
 FIRST, _FAULT, _UPDATE, _LAST = range(4)
 """The order of things due at one time. Departures go before them all, and arrivals after."""
-
-
-def replay(
-    plan: Plan,
-    trace: Trace,
-    *,
-    method: BoundMethod | None = None,
-    faults: Sequence[Fault] = (),
-    compiled: bool = True,
-) -> list[Event]:
-    """Simulate a trace until its last call has left, and list every event in order.
-
-    ``method`` defaults to the plan's, as for a ``Router``, and ``faults`` add to the scenario's.
-    With ``compiled=False``, even a method that follows its plan goes through the Router.
-    """
-    require_same_demands(plan, trace)
-    engine = Engine(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
-    engine.events = []
-    for _ in engine.play(trace.blocks()):
-        pass
-    engine.drain()
-    return engine.events
 
 
 class Engine:
@@ -55,10 +31,9 @@ class Engine:
         self.router = router
         self.now_s = 0.0
         self.events: list[Event] | None = None
-        """Set this to a list to have every event recorded."""
+        """Set this to a list to have the updates, the faults and their consequences appended."""
         self.counts: Counter[str] = Counter()
         """How many calls were ``dropped`` and ``rerouted``, and how many ``plan_changes`` came."""
-        self._window = Window.empty(router.plan.scenario)
         self._agenda: list[tuple[float, int, int, Callable[[], None]]] = []
         self._serial = count()
         self._update_due = False
@@ -81,40 +56,22 @@ class Engine:
     def play(self, blocks: Iterable[Trace]) -> Iterator[tuple[Trace, NDArray[np.bool_]]]:
         """Decide each block of calls, and yield it with a mask of those that were refused."""
         for block in filter(len, blocks):
-            window = self._window = self._window.followed_by(block)
-            self.run_until(float(block.time_s[-1]))
-            yield block, window.route[window.carried :] == REFUSED
+            yield block, self.run_until(float(block.time_s[-1]), block)
 
-    def run_until(self, time_s: float) -> None:
+    def run_until(self, time_s: float, calls: Trace | None = None) -> NDArray[np.bool_]:
+        """Play some calls that arrive by a time, and all that falls due. Returns the refused."""
+        calls, refused = calls or Trace.join(self.router.plan.scenario, []), []
         while self._agenda and self._agenda[0][0] <= time_s:
-            self.now_s, _, _, action = heappop(self._agenda)
-            self._play(self._window.advance(self.now_s))
+            due_s, _, _, action = heappop(self._agenda)
+            earlier = calls.count_before(due_s)
+            refused.append(self._decide(calls[:earlier], due_s))
+            calls = calls[earlier:]
             action()
-        self._play(self._window.advance(time_s, inclusive=True))
-        self.now_s = time_s
+        return np.concatenate([*refused, self._decide(calls, time_s)])
 
-    def drain(self) -> None:
-        """Run on until the last call has left."""
-        self.run_until(self._window.end_s[self._window.in_progress()].max(initial=self.now_s))
-
-    def _play(self, stretch: Stretch) -> None:
-        self.loop.play(self._window, stretch)
-        if self.events is not None:
-            self.events += self._events_of(stretch)
-
-    def _events_of(self, stretch: Stretch) -> Iterable[Event]:
-        window, decisions = self._window, self.loop.decisions(self._window, stretch)
-        departures: list[Event] = sorted(
-            Departure(float(window.end_s[call]), int(window.number[call]))
-            for call in stretch.departures
-            if window.route[call] >= 0
-        )
-        arrivals: list[Event] = [
-            Arrival(request.time_s, int(window.number[call]), request, decision)
-            for call, decision in zip(stretch.arrivals, decisions, strict=True)
-            for request in [window.calls.request(call)]
-        ]
-        return merge(departures, arrivals, key=attrgetter("time_s"))
+    def _decide(self, calls: Trace, until_s: float) -> NDArray[np.bool_]:
+        self.now_s = until_s
+        return self.loop.play(calls, until_s)
 
     def _schedule_update(self) -> None:
         interval_s = self.router.plan.update_interval_s
@@ -149,15 +106,12 @@ class Engine:
         return tuple(np.flatnonzero(were_down != (self._outages > 0)).tolist())
 
     def _fail_over(self) -> list[Event]:
-        window, events = self._window, list[Event]()
-        for call in self.loop.release_cut(window).tolist():
-            number = int(window.number[call])
-            decision = self.router.backup_for(window.calls.request(call))
-            if decision.admitted:
-                self.loop.hold(window, call, decision)
+        events: list[Event] = []
+        for number, request in self.loop.release_cut():
+            if (decision := self.router.backup_for(request)).admitted:
+                self.loop.hold(number, request, decision)
                 events.append(Failover(self.now_s, number, decision))
             else:
-                window.route[call] = DROPPED
                 events.append(Departure(self.now_s, number, dropped=True))
             self.counts["rerouted" if decision.admitted else "dropped"] += 1
         return events
@@ -176,12 +130,6 @@ class Engine:
     def _record(self, events: list[Event]) -> None:
         if self.events is not None:
             self.events += events
-
-
-def require_same_demands(plan: Plan, trace: Trace) -> None:
-    planned, traced = ([(d.key, d.duplex) for d in x.scenario.demands] for x in (plan, trace))
-    if planned != traced:
-        raise InputError("the trace's demands are not the plan's; make the plan for trace.scenario")
 
 
 def follows_plan(method: Method, faults: Sequence[Fault]) -> bool:

@@ -1,65 +1,88 @@
 """The loop that asks the Router about each call, for a method with its own ``admit_request``."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Decision, Request
 from routefw.routing import Router
-from routefw.simulation.window import Stretch, Window
+from routefw.simulation.trace import Trace
 
 
 class HookLoop:
-    """A connection's name is the call's number."""
+    """A connection's name is the call's number in the run.
+
+    A call's end is known before it is decided. So numpy can sort each stretch's departures in
+    advance, which is many times cheaper than an event queue in Python.
+    """
 
     name = "hook"
 
     def __init__(self, router: Router) -> None:
+        scenario = router.plan.scenario
         self._router = router
-        self._ends = [
-            (demand.source, demand.target, demand.service, demand.vpn, demand.duplex)
-            for demand in router.plan.scenario.demands
-        ]
-        self._decisions: list[Decision] = []
+        ends = [(d.source, d.target, d.service, d.vpn, d.duplex) for d in scenario.demands]
+        self._ends = np.array(ends, object).reshape(-1, 5).T
+        self._held, self._numbers = Trace.join(scenario, []), np.zeros(0, np.int64)
+        self._played = 0
+        self.decisions: list[Decision] | None = None
+        """Set this to a list to have each decision appended."""
 
-    def play(self, window: Window, stretch: Stretch) -> None:
-        admit, release, ends = self._router.admit, self._router.release, self._ends
-        number, route = window.number.data, window.route.data
-        leaving = stretch.departures.tolist()
-        leaving_s, left = [*window.end_s[stretch.departures].tolist(), math.inf], 0
-        calls = window.calls[stretch.arrivals.start : stretch.arrivals.stop]
-        columns = calls.time_s, calls.demand, calls.effective_mbps, calls.mean_mbps
-        decisions = self._decisions = []
-        for call, time_s, demand, effective_mbps, mean_mbps in zip(
-            stretch.arrivals, *(column.tolist() for column in columns), strict=True
+    def play(self, calls: Trace, until_s: float) -> NDArray[np.bool_]:
+        """Decide calls, and release those that end by ``until_s``. Returns which were refused."""
+        admit, release, bookings = self._router.admit, self._router.release, self._router.bookings
+        first, refused, decisions = self._played, np.zeros(len(calls), np.bool_), self.decisions
+        leaving, leaving_s = self._departures(calls, until_s)
+        left = 0
+        for number, time_s, request in zip(
+            count(first), calls.time_s.tolist(), self._requests(calls)
         ):
             while leaving_s[left] <= time_s:
-                if route[leaving[left]] >= 0:
-                    release(number[leaving[left]])
+                if leaving[left] in bookings:
+                    release(leaving[left])
                 left += 1
-            source, target, service, vpn, duplex = ends[demand]
-            request = Request(
-                source, target, effective_mbps, mean_mbps, service, vpn, duplex, time_s
-            )
-            decisions.append(decision := admit(number[call], request))
-            if decision.links:
-                route[call] = 0
-        for call in leaving[left:]:
-            if route[call] >= 0:
-                release(number[call])
+            decision = admit(number, request)
+            if not decision.links:
+                refused[number - first] = True
+            if decisions is not None:
+                decisions.append(decision)
+        for number in leaving[left:]:
+            if number in bookings:
+                release(number)
+        return refused
 
-    def decisions(self, window: Window, stretch: Stretch) -> list[Decision]:
-        """The decisions of the stretch that was played last."""
-        return self._decisions
+    def _departures(self, calls: Trace, until_s: float) -> tuple[list[int], list[float]]:
+        """The numbers and times, in order, of the calls that end by then. The rest are held."""
+        known = Trace.join(calls.scenario, [self._held, calls])
+        numbers = np.append(self._numbers, self._played + np.arange(len(calls)))
+        self._played += len(calls)
+        end_s = known.end_s
+        staying, leaving = np.flatnonzero(end_s > until_s), np.flatnonzero(end_s <= until_s)
+        self._held, self._numbers = known[staying], numbers[staying]
+        leaving = leaving[end_s[leaving].argsort()]
+        return numbers[leaving].tolist(), [*end_s[leaving].tolist(), math.inf]
 
-    def release_cut(self, window: Window) -> NDArray[np.int64]:
+    def _requests(self, calls: Trace) -> Iterator[Request]:
+        """``calls.request`` for each call, without running a line of Python."""
+        source, target, service, vpn, duplex = self._ends[:, calls.demand].tolist()
+        mbps, time_s = (
+            (calls.effective_mbps.tolist(), calls.mean_mbps.tolist()),
+            calls.time_s.tolist(),
+        )
+        fields = zip(source, target, *mbps, service, vpn, duplex, time_s, strict=True)
+        return map(partial(tuple.__new__, Request), fields)
+
+    def release_cut(self) -> list[tuple[int, Request]]:
         """Release the calls on links that are down, and list them in order of arrival."""
-        cut = sorted(self._router.cut_connections())  # type: ignore[type-var]
-        for connection in cut:
-            self._router.release(connection)
-        return window.number.searchsorted(np.array(cut, np.int64))
+        cut = np.flatnonzero(np.isin(self._numbers, np.array(self._router.cut_connections())))
+        for number in self._numbers[cut].tolist():
+            self._router.release(number)
+        return [(int(self._numbers[call]), self._held.request(call)) for call in cut.tolist()]
 
-    def hold(self, window: Window, call: int, decision: Decision) -> None:
-        """Put a released call on another path."""
-        self._router.restore(int(window.number[call]), window.calls.request(call), decision)
+    def hold(self, number: int, request: Request, decision: Decision) -> None:
+        """Put one of those calls on another path."""
+        self._router.restore(number, request, decision)

@@ -12,6 +12,22 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
 
+NO_ROUTE = 0
+"""The number of the route without links, which a refused or dropped call has."""
+
+SLOT = np.dtype(
+    [
+        ("end_s", "f8"),
+        ("reserved_bps", "i8"),
+        ("mean_bps", "i8"),
+        ("number", "i8"),
+        ("demand", "i4"),
+        ("route", "i4"),
+        ("next", "i8"),
+    ]
+)
+"""A call in progress. ``next`` chains the slots of one bucket, or the free ones; -1 ends it."""
+
 
 class Links(NamedTuple):
     """The ledger's own arrays, and the plan's trunk reservation."""
@@ -54,20 +70,35 @@ class Demands(NamedTuple):
 
 
 class Calls(NamedTuple):
-    """The columns of a ``Window``."""
+    """Arrivals, the first of which is call ``first`` of the run. ``route`` receives decisions."""
 
+    first: int
     time_s: Reals
     end_s: Reals
     demand: Integers
     effective_mbps: Reals
     mean_mbps: Reals
-    number: Integers
     route: Integers
 
 
-# Without numba's runtime, handing arrays to a function costs no reference counting, which would
-# take more time than the work. No function here allocates.
-_compiled = njit(cache=True, _nrt=False)
+class Calendar(NamedTuple):
+    """Calls in progress, filed by their end in a ring of buckets whose size is a power of two.
+
+    With about one call to a bucket, filing and finding one take constant time, unlike in a heap.
+    ``state`` holds the present bucket, the first free slot, and the number of slots in use.
+    """
+
+    slots: NDArray[Any]
+    buckets: NDArray[np.int32]
+    buckets_per_s: float
+    state: Integers
+
+
+_PRESENT, _FREE, IN_USE = range(3)
+
+# Passing arrays from one function to another would cost more than the work, were the functions
+# not inlined and free of reference counting. None of them allocates.
+_compiled = njit(cache=True, forceinline=True, _nrt=False)
 
 
 @_compiled
@@ -76,45 +107,88 @@ def play(
     routes: Routes,
     trunks: Trunks,
     demands: Demands,
+    calendar: Calendar,
     calls: Calls,
-    first: int,
-    stop: int,
-    departures: Integers,
+    until_s: float,
     seed: np.uint64,
 ) -> None:
-    """Decide the calls from ``first`` up to ``stop``, releasing ``departures`` as they fall due."""
-    left = 0
-    for call in range(first, stop):
-        while left < len(departures) and calls.end_s[departures[left]] <= calls.time_s[call]:
-            book(links, routes, demands, calls, departures[left], -1)
-            left += 1
+    """Decide calls, and release those that end by ``until_s``. Each call needs a free slot."""
+    for call in range(len(calls.time_s)):
+        _release_until(links, routes, demands, calendar, calls.time_s[call])
         demand, bps = calls.demand[call], _to_bps(calls.effective_mbps[call])
-        route = _decide(links, routes, trunks, demands, demand, bps, seed, calls.number[call])
+        route = _decide(links, routes, trunks, demands, demand, bps, seed, calls.first + call)
         calls.route[call] = route
-        book(links, routes, demands, calls, call, 1)
         demands.arrivals[demand] += 1
-        demands.refusals[demand] += route < 0
-    for call in departures[left:]:
-        book(links, routes, demands, calls, call, -1)
+        if route == NO_ROUTE:
+            demands.refusals[demand] += 1
+            continue
+        slot = _file(calendar, calls.end_s[call])
+        slot.number, slot.demand, slot.route = calls.first + call, demand, route
+        slot.reserved_bps, slot.mean_bps = bps, _to_bps(calls.mean_mbps[call])
+        book(links, routes, demands, slot, 1)
+    _release_until(links, routes, demands, calendar, until_s)
 
 
 @_compiled
-def book(
-    links: Links, routes: Routes, demands: Demands, calls: Calls, call: int, sign: int
-) -> None:
-    """Add an admitted call to the ledger, or with ``sign`` -1 take it off."""
-    route = calls.route[call]
-    if route < 0:
-        return
-    reserved_bps = sign * _to_bps(calls.effective_mbps[call])
-    mean_bps = sign * _to_bps(calls.mean_mbps[call])
-    best_effort = demands.best_effort[calls.demand[call]]
-    for hop in range(routes.start[route], routes.start[route + 1]):
+def book(links: Links, routes: Routes, demands: Demands, slot: Any, sign: int) -> None:
+    """Add a call to the ledger, or with ``sign`` -1 take it off."""
+    reserved_bps, mean_bps = sign * slot.reserved_bps, sign * slot.mean_bps
+    best_effort = demands.best_effort[slot.demand]
+    for hop in range(routes.start[slot.route], routes.start[slot.route + 1]):
         link = routes.links[hop]
         links.reserved_bps[link] += reserved_bps
         links.mean_bps[link] += mean_bps
         if best_effort:
             links.best_effort_bps[link] += mean_bps
+
+
+@_compiled
+def refile(old: Calendar, new: Calendar, now_s: float) -> None:
+    """Copy the calls in progress to an empty calendar."""
+    new.state[_PRESENT] = _bucket_at(new, now_s)
+    for held in old.slots:
+        if held.route != NO_ROUTE:
+            slot = _file(new, held.end_s)
+            slot.number, slot.demand, slot.route = held.number, held.demand, held.route
+            slot.reserved_bps, slot.mean_bps = held.reserved_bps, held.mean_bps
+
+
+@_compiled
+def _file(calendar: Calendar, end_s: float) -> Any:
+    at, bucket = calendar.state[_FREE], _bucket_at(calendar, end_s) & (len(calendar.buckets) - 1)
+    slot = calendar.slots[at]
+    calendar.state[_FREE] = slot.next
+    calendar.state[IN_USE] += 1
+    slot.end_s, slot.next = end_s, calendar.buckets[bucket]
+    calendar.buckets[bucket] = at
+    return slot
+
+
+@_compiled
+def _release_until(
+    links: Links, routes: Routes, demands: Demands, calendar: Calendar, time_s: float
+) -> None:
+    state, buckets, mask = calendar.state, calendar.buckets, len(calendar.buckets) - 1
+    first, last = state[_PRESENT], _bucket_at(calendar, time_s)
+    state[_PRESENT] = last
+    for bucket in range(first, min(last, first + mask) + 1):
+        at, staying = np.int64(buckets[bucket & mask]), np.int64(-1)
+        while at >= 0:
+            slot = calendar.slots[at]
+            following = slot.next
+            if slot.end_s <= time_s:
+                book(links, routes, demands, slot, -1)
+                slot.route, slot.next, state[_FREE] = NO_ROUTE, state[_FREE], at
+                state[IN_USE] -= 1
+            else:
+                slot.next, staying = staying, at
+            at = following
+        buckets[bucket & mask] = staying
+
+
+@_compiled
+def _bucket_at(calendar: Calendar, time_s: float) -> Any:
+    return np.int64(min(time_s * calendar.buckets_per_s, 2.0**62))
 
 
 @_compiled
@@ -129,7 +203,7 @@ def _decide(
     number: int,
 ) -> Any:
     if trunks.start[3 * demand] == trunks.start[3 * demand + 1]:
-        return -1
+        return NO_ROUTE
     route = _first_choice(links, routes, trunks, demand, seed, number)
     if _fits(links, routes, route, bps, False):
         return route
@@ -143,11 +217,11 @@ def _decide(
             demands.remembered[demand] = route
             return route
         demands.remembered[demand] = alternates[int(_draw(seed, 2 * number + 1) * len(alternates))]
-        return -1
+        return NO_ROUTE
     for route in alternates:
         if _fits(links, routes, route, bps, True):
             return route
-    return -1
+    return NO_ROUTE
 
 
 @_compiled

@@ -11,8 +11,9 @@ from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario, Unrouted
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
 from routefw.simulation.arrivals import calls_per_second
-from routefw.simulation.engine import follows_plan, require_same_demands
+from routefw.simulation.engine import follows_plan
 from routefw.simulation.length import AskedLength, Budget, RunLength, spoken
+from routefw.simulation.recording import require_same_demands
 from routefw.simulation.replication import Experiment
 from routefw.simulation.result import Simulation
 from routefw.simulation.tally import Tally

@@ -1,7 +1,8 @@
 """What one replication counts. Its size depends on the run's length only through the intervals."""
 
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,25 +60,29 @@ class Counting:
 
     def __init__(self, scenario: Scenario, length: RunLength) -> None:
         self._flows, self._length = Flows(scenario), length
+        self._batch_s = length.duration_s / length.batches
         self.tally = Tally(np.zeros((length.batches, 4, len(self._flows))))
 
-    def batch_at(self, time_s: Any) -> Any:
-        """The batch of a time after the warm-up, or of each in an array."""
+    def batch_at(self, time_s: float) -> int:
         length = self._length
-        batch = (time_s - length.warmup_s) * (length.batches / length.duration_s)
-        return np.minimum(batch, length.batches - 1).astype(np.int64)
+        return min(int((time_s - length.warmup_s) / self._batch_s), length.batches - 1)
+
+    def _bins_at(self, time_s: float) -> tuple[int, int]:
+        return self.batch_at(time_s), int(
+            (time_s - self._length.warmup_s) / self._length.interval_s
+        )
 
     def add(self, calls: Trace, refused: NDArray[np.bool_]) -> None:
-        first = calls.count_before(self._length.warmup_s)
-        calls, refused = calls[first:], refused[first:]
-        batch = self.batch_at(calls.time_s)
-        interval = ((calls.time_s - self._length.warmup_s) / self._length.interval_s).astype(int)
         flow, megabits = self._flows.of_demand[calls.demand], calls.effective_mbps * calls.holding_s
-        for part in _runs(batch + interval):
-            counts = self._count(flow[part], megabits[part], refused[part])
-            self.tally.batches[batch[part.start]] += counts
-            self.reach_interval(interval[part.start])
-            self.tally.intervals[-1] += counts
+        start = calls.count_before(self._length.warmup_s)
+        while start < len(calls):
+            batch, interval = bins = self._bins_at(calls.time_s[start])
+            stop = bisect_right(calls.time_s.data, bins, start, key=self._bins_at)
+            counts = self._count(flow[start:stop], megabits[start:stop], refused[start:stop])
+            self.tally.batches[batch] += counts
+            self.reach_interval(interval)
+            self.tally.intervals[interval] += counts
+            start = stop
 
     def reach_interval(self, interval: int) -> None:
         while len(self.tally.intervals) <= interval:
@@ -93,12 +98,3 @@ class Counting:
             np.bincount(flow, megabits, size),
             np.bincount(flow[lost], megabits[lost], size),
         )
-
-
-def _runs(values: NDArray[np.int64]) -> Iterator[slice]:
-    """The stretches of equal values in a sorted array."""
-    start = 0
-    while start < len(values):
-        stop = int(values.searchsorted(values[start], "right"))
-        yield slice(start, stop)
-        start = stop

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from routefw.model import Request, Scenario
 
 BLOCK_CALLS = 2**14
-"""The least number of calls handled at once: few enough to stay in the processor's cache."""
+"""Calls are handled in blocks, so that memory does not grow with a run. This size is small
+enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Trace:
     @property
     def columns(self) -> tuple[NDArray[Any], ...]:
         return self.time_s, self.holding_s, self.demand, self.effective_mbps, self.mean_mbps
+
+    @property
+    def end_s(self) -> NDArray[np.float64]:
+        """When each call leaves. One of no length would otherwise leave before it came."""
+        end_s = self.time_s + self.holding_s
+        np.nextafter(end_s, np.inf, out=end_s, where=end_s <= self.time_s)
+        return end_s
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -63,5 +71,5 @@ class Trace:
         return int(self.time_s.searchsorted(time_s))
 
     def blocks(self) -> Iterator["Trace"]:
-        for start in range(0, len(self), 4 * BLOCK_CALLS):
-            yield self[start : start + 4 * BLOCK_CALLS]
+        for start in range(0, len(self), BLOCK_CALLS):
+            yield self[start : start + BLOCK_CALLS]

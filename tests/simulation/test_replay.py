@@ -96,7 +96,7 @@ def test_both_loops_keep_the_same_ledger_and_leave_it_empty(case):
         # Small blocks, so that calls in progress are carried from one to the next.
         list(engine.play(trace[start : start + 17] for start in range(0, len(trace), 17)))
         ledgers.append(np.array(arrays))
-        engine.drain()
+        engine.run_until(trace.end_s.max())
         assert not np.any(arrays)
         assert not engine.router.bookings
     assert np.array_equal(*ledgers)

@@ -1,0 +1,50 @@
+"""A run of the simulator as a list of events, which another program can play."""
+
+from collections.abc import Sequence
+from heapq import merge
+from operator import attrgetter
+
+from routefw.model import Decision, Fault, InputError, Plan
+from routefw.routing import BoundMethod, Router
+from routefw.simulation.engine import Engine
+from routefw.simulation.events import Arrival, Departure, Event
+from routefw.simulation.trace import Trace
+
+
+def replay(
+    plan: Plan,
+    trace: Trace,
+    *,
+    method: BoundMethod | None = None,
+    faults: Sequence[Fault] = (),
+    compiled: bool = True,
+) -> list[Event]:
+    """Simulate a trace until its last call has left, and list every event in order.
+
+    ``method`` defaults to the plan's, as for a ``Router``, and ``faults`` add to the scenario's.
+    With ``compiled=False``, even a method that follows its plan goes through the Router.
+    """
+    require_same_demands(plan, trace)
+    engine = Engine(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
+    changes: list[Event] = []
+    decisions: list[Decision] = []
+    engine.events, engine.loop.decisions = changes, decisions
+    engine.run_until(trace.time_s.max(initial=0), trace)
+    end_s = trace.end_s.tolist()
+    admitted = [call for call, decision in enumerate(decisions) if decision.admitted]
+    engine.run_until(max([engine.now_s, *(end_s[call] for call in admitted)]))
+    dropped = {event.call for event in changes if isinstance(event, Departure)}
+    departures: list[Event] = [
+        Departure(end_s[call], call) for call in admitted if call not in dropped
+    ]
+    arrivals: list[Event] = [
+        Arrival(float(trace.time_s[call]), call, trace.request(call), decision)
+        for call, decision in enumerate(decisions)
+    ]
+    return list(merge(sorted(departures), changes, arrivals, key=attrgetter("time_s")))
+
+
+def require_same_demands(plan: Plan, trace: Trace) -> None:
+    planned, traced = ([(d.key, d.duplex) for d in x.scenario.demands] for x in (plan, trace))
+    if planned != traced:
+        raise InputError("the trace's demands are not the plan's; make the plan for trace.scenario")
