@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Literal, get_args
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from routefw.analysis.loads import link_loads, max_utilization, total_per_link
 from routefw.hookspecs import Progress
 from routefw.model import InfeasibleError, InputError, Network, Plan, unknown
-from routefw.routing import BoundMethod, Router
+from routefw.routing import BoundMethod, Router, find_method
 
 FailureKind = Literal["links", "nodes", "srlgs"]
 
@@ -108,21 +108,39 @@ def _on_backups(plan: Plan) -> Callable[[tuple[int, ...]], _Outcome]:
 
 def _on_new_plans(plan: Plan) -> Callable[[tuple[int, ...]], _Outcome]:
     """The method reacts as it would in the controller. What it can no longer carry is lost."""
+    method, before = find_method(plan.method), link_loads(plan)
+    crossing = _trunks_crossing(plan) if method.oblivious else None
 
     def outcome(down: tuple[int, ...]) -> _Outcome:
-        method = BoundMethod(plan.method, plan.options, plan.seed)
-        if method.has("update_paths"):
-            router = Router(plan, method)
+        bound = BoundMethod(method, plan.options, plan.seed)
+        lost = lost_protected = 0.0
+        if bound.has("update_paths"):
+            router = Router(plan, bound)
             router.set_links(down, up=False)
             router.update(0.0, topology_changed=True)
             after = router.plan
             loads, lost, lost_protected = _on_backups(after)(down)
+        elif crossing is None:
+            after = bound.compute_plan_without(plan.scenario, down)
+            loads = link_loads(after)
         else:
-            after = method.compute_plan_without(plan.scenario, down)
-            loads, lost, lost_protected = link_loads(after), 0.0, 0.0
+            touched = [plan.trunks[t] for t in sorted({t for link in down for t in crossing[link]})]
+            part = replace(plan.scenario, demands=tuple(t.demand for t in touched), faults=())
+            after = bound.compute_plan_without(part, down)
+            loads = before - link_loads(Plan(part, tuple(touched))) + link_loads(after)
         dropped = [trunk for u in after.unrouted if (trunk := plan.trunk_index.get(u.demand.key))]
         lost += math.fsum(trunk.bandwidth_mbps for trunk in dropped)
         lost_protected += math.fsum(trunk.bandwidth_mbps for trunk in dropped if trunk.backups)
         return loads, lost, lost_protected
 
     return outcome
+
+
+def _trunks_crossing(plan: Plan) -> list[list[int]]:
+    """By link id, positions in ``plan.trunks``. A link only ever fails with its reverse."""
+    crossing: list[list[int]] = [[] for _ in plan.scenario.network.links]
+    for position, trunk in enumerate(plan.trunks):
+        for route in trunk.routes:
+            for link in route.links:
+                crossing[link].append(position)
+    return crossing

@@ -14,6 +14,7 @@ from routefw.cli.output import progress
 
 if TYPE_CHECKING:
     from routefw.cli.source import Source
+    from routefw.model import Plan, Scenario
 
 
 def method_names(incomplete: str) -> list[str]:
@@ -79,7 +80,20 @@ class MethodChoice(OptionGroup):
         find_method(name).parse_options(options)
         return name, options
 
-    def plan(self, source: "Source") -> "routefw.Plan":
+    def subject(self, source: "Source") -> "tuple[Scenario | Plan, str, dict[str, Any]]":
+        """What to run, by which method: a saved plan as it is, unless a flag asks for another."""
+        from routefw.formats import is_plan_file
+
+        if self.method or self.settings or source.demands or not is_plan_file(source.input):
+            name, options = self.resolve()
+            return source.load(), name, options
+        use_plugins(self.plugins)
+        plan = routefw.load_plan(source.input)
+        if source.load_factor != 1:
+            plan = plan.carried_over(plan.scenario.scaled(source.load_factor))
+        return plan, plan.method or "shortest-path", {}
+
+    def plan(self, source: "Source") -> "Plan":
         """Read the input and have the method plan it."""
         name, options = self.resolve()
         scenario = source.load()

@@ -1,12 +1,12 @@
 """``routefw simulate``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import routefw
-from routefw.cli.choice import MethodChoice, use_plugins
+from routefw.cli.choice import MethodChoice
 from routefw.cli.output import Output, progress, require_writable
 from routefw.cli.run_flags import RunFlags
 from routefw.cli.source import Source
@@ -35,7 +35,7 @@ def simulate(
 
     require_writable(record)
     arguments = flags.arguments()
-    start, method, options = _start(source, choice)
+    start, method, options = choice.subject(source)
     if trace:
         scenario = start.scenario if isinstance(start, routefw.Plan) else start
         arguments["trace"] = read_trace(
@@ -48,19 +48,3 @@ def simulate(
     if record:
         write_trace(result.trace(), record)
     output.show(result)
-
-
-def _start(
-    source: Source, choice: MethodChoice
-) -> "tuple[routefw.Scenario | routefw.Plan, str, dict[str, Any]]":
-    """A saved plan as it is, if no flag asks for another; or else the scenario."""
-    from routefw.formats import is_plan_file
-
-    if choice.method or choice.settings or source.demands or not is_plan_file(source.input):
-        method, options = choice.resolve()
-        return source.load(), method, options
-    use_plugins(choice.plugins)
-    plan = routefw.load_plan(source.input)
-    if source.load_factor != 1:
-        plan = plan.carried_over(plan.scenario.scaled(source.load_factor))
-    return plan, plan.method or "shortest-path", {}

@@ -11,6 +11,7 @@ from routefw import (
     Link,
     MethodOptions,
     Network,
+    Path,
     Plan,
     Route,
     Scenario,
@@ -19,6 +20,10 @@ from routefw import (
 )
 
 SIZE_LIMIT = SizeLimit(nodes=400, demands=160_000)
+OBLIVIOUS = True
+
+_EQUAL = 1 + 1e-12
+"""Equal sums of fractional weights differ in their last bits."""
 
 
 class Options(MethodOptions):
@@ -30,7 +35,8 @@ class Options(MethodOptions):
 def compute_plan(scenario: Scenario, options: Options) -> Plan:
     """Write what routers do hop by hop as explicit routes with shares. Hop limits play no part."""
     roots = {(demand.target, demand.duplex) for demand in scenario.demands}
-    graphs = {root: _NextHops(scenario.network, *root) for root in roots}
+    arriving = {duplex: _arriving(scenario.network, duplex) for duplex in (False, True)}
+    graphs = {(target, duplex): _NextHops(arriving[duplex], target) for target, duplex in roots}
 
     def graph_of(demand: Demand) -> _NextHops:
         return graphs[demand.target, demand.duplex]
@@ -44,48 +50,56 @@ def compute_plan(scenario: Scenario, options: Options) -> Plan:
     return Plan.from_routes(scenario, lambda demand: graph_of(demand).routes_from(demand.source))
 
 
+def _arriving(network: Network, duplex: bool) -> dict[str, list[Link]]:
+    arriving: dict[str, list[Link]] = {name: [] for name in network.index}
+    for link in network.links:
+        if link.reverse is not None or not duplex:
+            arriving[link.target].append(link)
+    return arriving
+
+
 class _NextHops:
     """The links that lie on a shortest path to one target."""
 
-    def __init__(self, network: Network, target: str, duplex: bool) -> None:
-        arriving: dict[str, list[Link]] = {name: [] for name in network.index}
-        for link in network.links:
-            if link.reverse is not None or not duplex:
-                arriving[link.target].append(link)
-        self._next_hops: dict[str, list[Link]] = {target: []}
-        self._routes: dict[str, tuple[Route, ...]] = {target: (Route(()),)}
-        self.counts: dict[str, int] = {}
-        """The number of routes from each node that can reach the target."""
-        distances = {target: 0.0}
+    def __init__(self, arriving: dict[str, list[Link]], target: str) -> None:
+        next_hops: dict[str, list[Link]] = {target: []}
+        counts, distances, settled = {target: 1}, {target: 0.0}, set()
         queue = [(0.0, target)]
         while queue:
             distance, node = heappop(queue)
-            if node in self.counts:
+            if node in settled:
                 continue
-            self.counts[node] = sum(self.counts[hop.target] for hop in self._next_hops[node]) or 1
+            settled.add(node)
             for link in arriving[node]:
-                if link.source in self.counts:
+                if (before := link.source) in settled:
                     continue
-                further, best = distance + link.weight, distances.get(link.source, math.inf)
-                # Equal sums of fractional weights differ in their last bits.
-                if math.isclose(further, best, rel_tol=1e-12):
-                    self._next_hops[link.source].append(link)
-                elif further < best:
-                    distances[link.source], self._next_hops[link.source] = further, [link]
-                    heappush(queue, (further, link.source))
+                further, best = distance + link.weight, distances.get(before, math.inf)
+                if further * _EQUAL < best:
+                    distances[before], counts[before] = further, counts[node]
+                    next_hops[before] = [link]
+                    heappush(queue, (further, before))
+                elif further <= best * _EQUAL:
+                    counts[before] += counts[node]
+                    next_hops[before].append(link)
+        self.counts = counts
+        """The number of routes from each node that can reach the target."""
+        self._next_hops = next_hops
+        self._onward: dict[str, list[tuple[Path, float]]] = {target: [((), 1.0)]}
 
-    def routes_from(self, source: str) -> tuple[Route, ...]:
+    def routes_from(self, source: str) -> list[Route]:
         if source not in self.counts:
-            return ()
-        pending = [source]
-        while source not in self._routes:
+            return []
+        onward, pending = self._onward, [source]
+        while source not in onward:
             hops = self._next_hops[pending[-1]]
-            if missing := [hop.target for hop in hops if hop.target not in self._routes]:
-                pending.append(missing[0])
-                continue
-            self._routes[pending.pop()] = tuple(
-                Route((hop.id, *onward.links), "primary", onward.share / len(hops))
-                for hop in hops
-                for onward in self._routes[hop.target]
-            )
-        return self._routes[source]
+            for hop in hops:
+                if hop.target not in onward:
+                    pending.append(hop.target)
+                    break
+            else:
+                onward[pending.pop()] = [
+                    ((hop.id, *path), share / len(hops))
+                    for hop in hops
+                    for path, share in onward[hop.target]
+                ]
+        return [Route(path, "primary", share) for path, share in onward[source]]

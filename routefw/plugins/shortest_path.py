@@ -4,6 +4,7 @@ from routefw import Plan, Route, Scenario, SizeLimit, hookimpl
 from routefw.paths import ShortestPaths
 
 SIZE_LIMIT = SizeLimit(nodes=1000, demands=1_000_000)
+OBLIVIOUS = True
 
 
 @hookimpl

@@ -86,3 +86,14 @@ def test_failures_agree_with_walking_every_route(network):
             else:
                 loads[list(route.links)] += route.share
         assert studied[name] == pytest.approx((lost, max(loads / network.capacities_mbps)))
+
+
+@pytest.mark.parametrize("method", ["ecmp", "shortest-path"])
+@given(network=networks())
+def test_replanning_only_the_touched_demands_equals_replanning_all(method, network):
+    plan = routefw.plan(all_pairs(network), method)
+    studied = failures(plan, "links", reroute=True)
+    for name, down in network.cables.items():
+        afresh = routefw.evaluate(routefw.plan(all_pairs(network.without(down)[0]), method))
+        lost = len(afresh.plan.unrouted) - len(plan.unrouted)
+        assert studied[name] == pytest.approx((lost, afresh.max_utilization))
