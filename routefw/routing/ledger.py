@@ -1,7 +1,8 @@
 """The bandwidth held on each link, in whole bit/s so that it cannot drift."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +10,24 @@ from numpy.typing import NDArray
 from routefw.model import LinkState, Network, Path, to_bps
 
 
-class Booking(NamedTuple):
-    """What one connection holds: on each link its reserved bandwidth, and on all its mean."""
+@dataclass(slots=True)
+class Booking:
+    """What a connection holds: the reserved bit/s on each link, and on all of them its mean.
 
-    links: Path
-    reserved_bps: tuple[int, ...]
+    Connections that are alike share one, so it must not be changed.
+    """
+
+    holds: tuple[tuple[int, int], ...]
     mean_bps: int
     best_effort: bool = False
 
+    @property
+    def links(self) -> Path:
+        return tuple(link for link, _ in self.holds)
+
 
 class Ledger:
-    """Owns the arrays that methods see, read-only, as ``state``.
-
-    The loops below run for every call, and are written for speed: a memoryview reads one element
-    several times faster than its array, and ``enumerate`` starts faster than a strict ``zip``.
-    """
+    """Owns the arrays that methods see, read-only, as ``state``."""
 
     def __init__(self, network: Network) -> None:
         self._capacity = [to_bps(link.capacity_mbps) for link in network.links]
@@ -34,6 +38,7 @@ class Ledger:
         self.up = np.ones(len(network.links), np.bool_)
         arrays = self.capacity_bps, self.reserved_bps, self.mean_bps, self.up, network.reverses
         self.state = LinkState(*map(_read_only, (*arrays, self.best_effort_bps)))
+        # A memoryview reads and writes one element several times faster than its array.
         self._reserved, self._mean = self.reserved_bps.data, self.mean_bps.data
         self._best_effort, self._up = self.best_effort_bps.data, self.up.data
 
@@ -48,30 +53,25 @@ class Ledger:
         """Room on a link; -1 if it is down, so that nothing fits."""
         return self._capacity[link] - self._reserved[link] if self._up[link] else -1
 
-    def short_link(self, booking: Booking) -> int | None:
-        """The first link that is down or lacks room for a booking."""
-        capacity, reserved, up, needed = self._capacity, self._reserved, self._up, booking[1]
-        for hop, link in enumerate(booking[0]):
-            if reserved[link] + needed[hop] > capacity[link] or not up[link]:
+    def book(self, booking: Booking, *, force: bool = False) -> int | None:
+        """Book on every link; or on none, and return the first that is down or lacks room."""
+        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
+        for link, bps in () if force else booking.holds:
+            if reserved[link] + bps > self._capacity[link] or not self._up[link]:
                 return link
+        for link, bps in booking.holds:
+            reserved[link] += bps
+            mean[link] += mean_bps
+            if booking.best_effort:
+                self._best_effort[link] += mean_bps
         return None
 
-    def book(self, booking: Booking) -> None:
-        links, reserved_bps, mean_bps, best_effort = booking
-        reserved, mean = self._reserved, self._mean
-        for hop, link in enumerate(links):
-            reserved[link] += reserved_bps[hop]
-            mean[link] += mean_bps
-            if best_effort:
-                self._best_effort[link] += mean_bps
-
     def release(self, booking: Booking) -> None:
-        links, reserved_bps, mean_bps, best_effort = booking
-        reserved, mean = self._reserved, self._mean
-        for hop, link in enumerate(links):
-            reserved[link] -= reserved_bps[hop]
+        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
+        for link, bps in booking.holds:
+            reserved[link] -= bps
             mean[link] -= mean_bps
-            if best_effort:
+            if booking.best_effort:
                 self._best_effort[link] -= mean_bps
 
 

@@ -13,7 +13,6 @@ from routefw.model import (
     InputError,
     LinkState,
     Measurements,
-    Path,
     Plan,
     PluginError,
     Request,
@@ -27,7 +26,7 @@ from routefw.routing.validation import PathChecker
 
 _log = logging.getLogger(__name__)
 
-_PATHS_REMEMBERED = 2**16
+_BOOKINGS_REMEMBERED = 2**16
 
 
 class Router:
@@ -41,7 +40,7 @@ class Router:
         self.ledger = Ledger(scenario.network)
         self.bookings: dict[Hashable, Booking] = {}
         self._paths = PathChecker(scenario.network)
-        self._sound_paths: dict[tuple[Path, str, str, bool], Path] = {}
+        self._checked: dict[Hashable, tuple[float, Booking]] = {}
         self._demands = scenario.demand_index
         self._best_effort = {service.name for service in scenario.services if service.best_effort}
         self._holding_s = np.array([scenario.calls(d.service).holding_s for d in scenario.demands])
@@ -73,11 +72,9 @@ class Router:
         """Decide a request. If it is accepted, hold its bandwidth until ``release(connection)``."""
         if connection in self.bookings:
             raise InputError(f'connection "{connection}" is already admitted')
-        source, target, effective_mbps, mean_mbps, service, vpn, _, time_s = request
-        demand = self._demands.get((source, target, service, vpn))
-        if demand is None or not (
-            0 <= mean_mbps <= effective_mbps and 1e-6 <= effective_mbps < 1e12
-        ):
+        demand = self._demands.get((request.source, request.target, request.service, request.vpn))
+        mbps = request.effective_mbps
+        if demand is None or not (0.0 <= request.mean_mbps <= mbps and 1e-6 <= mbps < 1e12):
             demand = self._demand_of(request)
         if self._own_admission:
             decision = self.method.admit_request(request, self.plan, self.ledger.state)
@@ -85,26 +82,23 @@ class Router:
             decision = self.tables.decide(request, self.requests)
         if decision.links:
             booking = self._booking(request, decision)
-            if (short := self.ledger.short_link(booking)) is not None:
-                fault = "has no room" if self.ledger.up[short] else "is down"
-                raise self._invalid(
-                    request, f"link {self.plan.scenario.network.label(short)} {fault}"
-                )
-            self.ledger.book(booking)
+            if (short := self.ledger.book(booking)) is not None:
+                label, up = self.plan.scenario.network.label(short), self.ledger.up[short]
+                raise self._invalid(request, f"link {label} {'has no room' if up else 'is down'}")
             self.bookings[connection] = booking
         elif demand is not None:
             self._refusals[demand] += 1
         if demand is not None:
             self._arrivals[demand] += 1
         if not self.requests:
-            self._start_measuring(time_s)
+            self._start_measuring(request.time_s)
         self.requests += 1
         return decision
 
     def restore(self, connection: Hashable, request: Request, decision: Decision) -> None:
         """Book a decision that was made earlier, without asking the method."""
         self.bookings[connection] = booking = self._booking(request, decision)
-        self.ledger.book(booking)
+        self.ledger.book(booking, force=True)
 
     def release(self, connection: Hashable) -> None:
         try:
@@ -197,40 +191,42 @@ class Router:
         return demand if demand is not None and scenario.demands[demand].duplex else None
 
     def _booking(self, request: Request, decision: Decision) -> Booking:
-        source, target, effective_mbps, mean_mbps, service, _, duplex, _ = request
-        path, _, reserved_mbps = decision
+        """Checking a decision costs more than booking it, so a like one is not checked again."""
+        if decision.reserved_mbps:
+            return self._checked_booking(request, decision)
+        source, target, mbps = request.source, request.target, request.effective_mbps
+        key = decision.links, source, target, mbps, request.service, request.duplex
         try:
-            links = self._sound_paths[path, source, target, duplex]
+            mean_mbps, booking = self._checked[key]
         except (KeyError, TypeError):
-            links = self._check_path(request, path)
-        if reserved_mbps:
-            reserved_bps = self._reserved_bps(request, decision)
-        else:
-            reserved_bps = (to_bps(effective_mbps),) * len(links)
-        return Booking(links, reserved_bps, to_bps(mean_mbps), service in self._best_effort)
+            mean_mbps, booking = request.mean_mbps, self._checked_booking(request, decision)
+            if len(self._checked) >= _BOOKINGS_REMEMBERED:
+                self._checked.clear()
+            self._checked[tuple(decision.links), *key[1:]] = mean_mbps, booking
+        if mean_mbps == request.mean_mbps:
+            return booking
+        return Booking(booking.holds, to_bps(request.mean_mbps), booking.best_effort)
 
-    def _check_path(self, request: Request, path: Path) -> Path:
-        """The links that a path holds; remembered, since checking costs more than booking."""
-        ends = request.source, request.target, request.duplex
-        if problem := self._paths.problem(path, *ends):
+    def _checked_booking(self, request: Request, decision: Decision) -> Booking:
+        links, reserved_mbps = decision.links, decision.reserved_mbps
+        if problem := self._paths.problem(links, request.source, request.target, request.duplex):
             raise self._invalid(request, problem)
-        if len(self._sound_paths) >= _PATHS_REMEMBERED:
-            self._sound_paths.clear()
-        path = tuple(map(int, path))
-        links = path + self.plan.scenario.network.mirror(path) if request.duplex else path
-        self._sound_paths[path, *ends] = links
-        return links
-
-    def _reserved_bps(self, request: Request, decision: Decision) -> tuple[int, ...]:
-        if len(decision.reserved_mbps) != len(decision.links) or not all(
+        if not reserved_mbps:
+            reserved_bps = [to_bps(request.effective_mbps)] * len(links)
+        elif len(reserved_mbps) == len(links) and all(
             isinstance(mbps, float | Real) and request.mean_mbps <= mbps < math.inf
-            for mbps in decision.reserved_mbps
+            for mbps in reserved_mbps
         ):
+            reserved_bps = list(map(to_bps, reserved_mbps))
+        else:
             raise self._invalid(
                 request, "reserved_mbps needs one value per link, each at least the mean bandwidth"
             )
-        reserved_bps = tuple(map(to_bps, decision.reserved_mbps))
-        return reserved_bps + reserved_bps[::-1] if request.duplex else reserved_bps
+        if request.duplex:
+            links = (*links, *self.plan.scenario.network.mirror(links))
+            reserved_bps += reserved_bps[::-1]
+        holds = tuple(zip(map(int, links), reserved_bps, strict=True))
+        return Booking(holds, to_bps(request.mean_mbps), request.service in self._best_effort)
 
     def _invalid(self, request: Request, problem: str) -> PluginError:
         return PluginError(

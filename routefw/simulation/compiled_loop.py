@@ -63,7 +63,12 @@ class CompiledLoop:
         tables = self._links, self._routes.arrays(), self._trunks, self._demands
         bandwidths = calls.effective_mbps, calls.mean_mbps
         columns = kernel.Calls(
-            router.requests, calls.time_s, calls.end_s, calls.demand, *bandwidths, route
+            router.requests,
+            calls.time_s,
+            calls.end_s,
+            calls.demand.astype(np.uint32),
+            *bandwidths,
+            route,
         )
         with event.install_listener("numba:compile", _Announcer()):
             self._make_room(calls)
@@ -131,7 +136,7 @@ class _RouteNumbers:
     def __init__(self, plan: Plan) -> None:
         self._network = plan.scenario.network
         self._numbers: dict[tuple[Path, bool], int] = {}
-        self._arrays = kernel.Routes(np.zeros(1, np.int64), np.zeros(0, np.int64))
+        self._arrays = kernel.Routes(np.zeros(1, np.uint32), np.zeros(0, np.uint32))
         self.paths: list[Path] = []
         self.number((), False)  # kernel.NO_ROUTE
 
@@ -149,8 +154,10 @@ class _RouteNumbers:
                 for path, duplex in islice(self._numbers, len(start) - 1, None)
             ]
             self._arrays = kernel.Routes(
-                np.append(start, start[-1] + np.cumsum([len(path) for path in added])),
-                np.append(links, np.fromiter(chain.from_iterable(added), np.int64)),
+                np.append(
+                    start, start[-1] + np.cumsum([len(path) for path in added], dtype=np.uint32)
+                ),
+                np.append(links, np.fromiter(chain.from_iterable(added), np.uint32)),
             )
         return self._arrays
 
@@ -167,8 +174,8 @@ def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> kernel.Trunks:
             start.append(len(choices))
         sticky.append(trunk is not None and trunk.overflow == "sticky")
     return kernel.Trunks(
-        np.array(start, np.int64),
-        np.array(choices, np.int64),
+        np.array(start, np.uint32),
+        np.array(choices, np.uint32),
         np.array(share, np.float64),
         np.array(sticky, np.bool_),
     )

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
+Indices = NDArray[np.uint32]
+"""Unsigned, which spares numba a test for a negative index at each use."""
 
 NO_ROUTE = 0
 """The number of the route without links, which a refused or dropped call has."""
@@ -21,8 +23,8 @@ SLOT = np.dtype(
         ("reserved_bps", "i8"),
         ("mean_bps", "i8"),
         ("number", "i8"),
-        ("demand", "i4"),
-        ("route", "i4"),
+        ("demand", "u4"),
+        ("route", "u4"),
         ("next", "i8"),
     ]
 )
@@ -43,8 +45,8 @@ class Links(NamedTuple):
 class Routes(NamedTuple):
     """Route *r* holds ``links[start[r]:start[r + 1]]``; if it is duplex, both directions."""
 
-    start: Integers
-    links: Integers
+    start: Indices
+    links: Indices
 
 
 class Trunks(NamedTuple):
@@ -54,8 +56,8 @@ class Trunks(NamedTuple):
     ``start[3d + 2]``. ``share`` is indexed like ``choices``.
     """
 
-    start: Integers
-    choices: Integers
+    start: Indices
+    choices: Indices
     share: Reals
     sticky: NDArray[np.bool_]
 
@@ -75,7 +77,7 @@ class Calls(NamedTuple):
     first: int
     time_s: Reals
     end_s: Reals
-    demand: Integers
+    demand: Indices
     effective_mbps: Reals
     mean_mbps: Reals
     route: Integers

@@ -77,7 +77,9 @@ class Counting:
         start = calls.count_before(self._length.warmup_s)
         while start < len(calls):
             batch, interval = bins = self._bins_at(calls.time_s[start])
-            stop = bisect_right(calls.time_s.data, bins, start, key=self._bins_at)
+            stop = len(calls)
+            if self._bins_at(calls.time_s[-1]) != bins:
+                stop = bisect_right(calls.time_s.data, bins, start, key=self._bins_at)
             counts = self._count(flow[start:stop], megabits[start:stop], refused[start:stop])
             self.tally.batches[batch] += counts
             self.reach_interval(interval)
