@@ -29,6 +29,12 @@ from routefw.routing.validation import plan_problem
 
 _log = logging.getLogger(__name__)
 
+_OWN_ARGUMENTS = {
+    "compute_plan": ("scenario",),
+    "admit_request": ("request", "network", "state", "plan"),
+    "update_paths": ("scenario", "plan", "measurements"),
+}
+
 
 def plan(
     scenario: Scenario,
@@ -72,25 +78,26 @@ class BoundMethod:
         return hook in self._hooks
 
     def _bind(self, hook: str) -> Callable[..., Any]:
-        implementation = self.method.implementations[hook]
-        shared = {
-            "options": self.options,
-            "rng": np.random.default_rng([self.seed, HOOKS.index(hook)]),
-            "memory": {},
-            "progress": self._progress or (lambda _: None),
-        }
-        function, wanted = implementation.function, implementation.argnames
-        optional = implementation.kwargnames
-        # pluggy's own call loop serves many plugins at once. One admission has only microseconds,
-        # so the single implementation that it validated is called directly.
-        pick = itemgetter(*wanted, "options", "options")
+        """The hook as a function of its ``_OWN_ARGUMENTS``.
 
-        def call(**given: Any) -> Any:
-            given.update(shared)
+        pluggy's own call loop serves many plugins at once. One admission has only microseconds,
+        so the single implementation that it validated is called directly, and by position.
+        """
+        implementation = self.method.implementations[hook]
+        rng = np.random.default_rng([self.seed, HOOKS.index(hook)])
+        shared: tuple[Any, ...] = self.options, rng, {}, self._progress or (lambda _: None)
+        names = [*_OWN_ARGUMENTS[hook], "options", "rng", "memory", "progress"]
+        function, wanted = implementation.function, list(map(names.index, implementation.argnames))
+        optional = [name for name in implementation.kwargnames if name in names]
+        # Two spare positions, because itemgetter gives a tuple only for two or more.
+        pick = itemgetter(*wanted, 0, 0)
+
+        def call(*given: Any) -> Any:
+            given += shared
             try:
                 if optional:
-                    named = {name: given[name] for name in optional if name in given}
-                    return function(*pick(given)[:-2], **named)
+                    named = dict(zip(names, given, strict=True))
+                    return function(*pick(given)[:-2], **{name: named[name] for name in optional})
                 return function(*pick(given)[:-2])
             except RoutefwError:
                 raise
@@ -107,7 +114,7 @@ class BoundMethod:
 
     def _compute(self, scenario: Scenario) -> Plan:
         if self.has("compute_plan"):
-            result = self._hooks["compute_plan"](scenario=scenario)
+            result = self._hooks["compute_plan"](scenario)
         else:
             paths = ShortestPaths(scenario)
             result = Plan.from_routes(scenario, lambda d: [Route(p)] if (p := paths.of(d)) else [])
@@ -140,9 +147,7 @@ class BoundMethod:
 
     def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
         """The method's own decision. The Router checks it against the ledger."""
-        decision = self._hooks["admit_request"](
-            request=request, network=plan.scenario.network, state=state, plan=plan
-        )
+        decision = self._hooks["admit_request"](request, plan.scenario.network, state, plan)
         if not isinstance(decision, Decision):
             raise PluginError(
                 f'method "{self.name}": admit_request returned {decision!r:.80}; '
@@ -155,9 +160,7 @@ class BoundMethod:
         if not self.has("update_paths"):
             return None
         measured = _as_measured(plan.scenario, measurements)
-        result = self._hooks["update_paths"](
-            scenario=measured, plan=plan.carried_over(measured), measurements=measurements
-        )
+        result = self._hooks["update_paths"](measured, plan.carried_over(measured), measurements)
         if result is None:
             return None
         return self._accept(result, measured, "update_paths").carried_over(plan.scenario)
