@@ -1,0 +1,149 @@
+"""The paths among which each flow chooses."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+
+from routefw import Demand, Network, Path, Scenario
+from routefw.paths import k_shortest_paths, widest_shortest_path
+from routefw.teletraffic import pad_paths
+
+Floats = NDArray[np.float64]
+Choices = NDArray[np.int32]
+"""[flow, slot]: the row in the pool of the first choice and of the alternate, or −1 for none."""
+
+DISJOINT_CANDIDATES = 2
+"""Paths added beside the starting one, since the few shortest may all share a link with it."""
+
+
+class Pool(NamedTuple):
+    """Flow *f* chooses among the rows from ``begin[f]`` up to ``end[f]``, fewest hops first.
+
+    Its first row is its starting route. Flows with the same ends and hop limit share their rows.
+    """
+
+    paths: NDArray[np.int32]
+    hops: NDArray[np.int32]
+    begin: NDArray[np.int32]
+    end: NDArray[np.int32]
+
+    def path(self, row: int) -> Path:
+        return tuple(self.paths[row, : self.hops[row]].tolist())
+
+    def rows(self) -> dict[tuple[int, Path], int]:
+        """The row of each flow's each path."""
+        paths = list(map(self.path, range(len(self.paths))))
+        spans = enumerate(map(range, self.begin, self.end))
+        return {(flow, paths[row]): row for flow, span in spans for row in span}
+
+    def sums(self, per_link: Floats) -> Floats:
+        """[row, column]: a metric [link, column], added up along each path."""
+        return _sums(self.paths, self.hops, per_link)  # type: ignore[no-any-return]
+
+    def starting_choices(self) -> Choices:
+        first = np.where(self.begin < self.end, self.begin, -1)
+        return np.column_stack([first, np.full_like(first, -1)])
+
+
+@njit(cache=True)
+def _sums(paths: NDArray[np.int32], hops: NDArray[np.int32], per_link: Floats) -> Floats:
+    total = np.zeros((len(paths), per_link.shape[1]))
+    for row in range(len(paths)):
+        for hop in range(hops[row]):
+            for column in range(per_link.shape[1]):
+                total[row, column] += per_link[paths[row, hop], column]
+    return total
+
+
+@njit(cache=True)
+def disjoint(paths: NDArray[np.int32], one: int, other: int) -> bool:
+    """Whether two rows share no link."""
+    for link in paths[one]:
+        if link < 0:
+            break
+        for theirs in paths[other]:
+            if theirs == link:
+                return False
+    return True
+
+
+def build_pool(
+    scenario: Scenario, count: int, down: Collection[int], in_use: Mapping[int, Iterable[Path]]
+) -> Pool:
+    """About ``count`` paths a flow, and those that it has ``in_use`` unless they are down."""
+    finder = _Finder(scenario.network, count, down)
+    groups: dict[tuple[str, str, bool, int | None], dict[Path, None]] = {}
+    keys = [
+        (d.source, d.target, d.duplex, scenario.service(d.service).hop_limit)
+        for d in scenario.demands
+    ]
+    for flow, (demand, key) in enumerate(zip(scenario.demands, keys, strict=True)):
+        if key not in groups:
+            groups[key] = dict.fromkeys(finder.candidates(demand, hop_limit=key[-1]))
+        groups[key].update((p, None) for p in in_use.get(flow, ()) if finder.is_up(p, demand))
+    paths: list[Path] = []
+    spans = {}
+    for key, group in groups.items():
+        spans[key] = len(paths), len(paths) + len(group)
+        paths += sorted(group, key=len)
+    begin, end = np.array([spans[key] for key in keys], np.int32).reshape(-1, 2).T.copy()
+    return Pool(pad_paths(paths), np.array(list(map(len, paths)), np.int32), begin, end)
+
+
+class _Finder:
+    """Searches by hop count over the links that are up."""
+
+    def __init__(self, network: Network, count: int, down: Collection[int]) -> None:
+        self._network, self._count = network, count
+        one_way = network.capacities_mbps.copy()
+        one_way[list(down)] = 0
+        both_ways = np.minimum(one_way, one_way[network.reverses]) * (network.reverses >= 0)
+        self._widths = {False: one_way, True: both_ways}
+        self._hop_counts = cache(self._count_hops)
+        self._between = cache(self._search)
+
+    def is_up(self, path: Path, demand: Demand) -> bool:
+        return bool(self._widths[demand.duplex][list(path)].all())
+
+    def candidates(self, demand: Demand, hop_limit: int | None) -> list[Path]:
+        """The starting path first. A limit under its hop count is raised to that."""
+        paths = self._between(demand.source, demand.target, demand.duplex)
+        return [path for path in paths if len(path) <= max(hop_limit or math.inf, len(paths[0]))]
+
+    def _search(self, source: str, target: str, duplex: bool) -> list[Path]:
+        network, widths = self._network, self._widths[duplex]
+        hops = np.where(widths > 0, 1.0, np.inf)
+        if (widest := widest_shortest_path(network, source, target, widths, hops)) is None:
+            return []
+        start = self._lowest_nodes(source, target, duplex, widths[list(widest)].min())
+        paths = [start, *islice(k_shortest_paths(network, source, target, hops), self._count)]
+        hops[list(start)] = np.inf
+        return [
+            *paths,
+            *islice(k_shortest_paths(network, source, target, hops), DISJOINT_CANDIDATES),
+        ]
+
+    def _lowest_nodes(self, source: str, target: str, duplex: bool, width: float) -> Path:
+        """Of the least-hop paths that are ``width`` wide, the one with the lowest node sequence."""
+        index, widths = self._network.index, self._widths[duplex]
+        to_go = self._hop_counts(duplex, width)[:, index[target]]
+        path, node = [], source
+        while node != target:
+            onward = (k for k in self._network.out_links[node] if widths[k.id] >= width)
+            link = min(onward, key=lambda k: (to_go[index[k.target]], index[k.target]))
+            path.append(link.id)
+            node = link.target
+        return tuple(path)
+
+    def _count_hops(self, duplex: bool, width: float) -> Floats:
+        network, wide = self._network, self._widths[duplex] >= width
+        ends = network.sources[wide], network.targets[wide]
+        graph = csr_array((np.ones(wide.sum()), ends), shape=(len(network.nodes),) * 2)
+        return np.asarray(csgraph.shortest_path(graph, unweighted=True))
