@@ -86,7 +86,7 @@ def worst_failures(failures: Sequence[Record]) -> Iterator[Figure]:
 
 
 def blocking_over_time(intervals: Sequence[Record]) -> Figure:
-    plot = new_plot({"title": "Minutes"}, {"title": "Blocking", **_PERCENT})
+    plot = new_plot({"title": "Minutes"}, {"title": "Blocking", **_PERCENT, "minallowed": 0})
     minutes = [(interval["start_s"] + interval["end_s"]) / 120 for interval in intervals]
     for number, (field, name) in enumerate(
         (("blocking", "all calls"), ("max_pair_blocking", "worst pair"))

@@ -14,6 +14,10 @@ from routefw.report.style import INK, VERMILLION, Figure, new_plot, plain
 
 _TRUNKS_OFFERED = 25_000
 _NAMED_NODES = 45
+_SIDES = (
+    *("middle right", "top right", "top center", "top left"),
+    *("middle left", "bottom left", "bottom center", "bottom right"),
+)
 # Lightness falls and width grows with the load, so the scale also reads without colour.
 _BANDS = (
     (0.0, "idle", "#d5dbe1", 1.5),
@@ -37,9 +41,11 @@ class NetworkMap:
 
     def figure(self, utilization: NDArray[np.float64]) -> Figure:
         network = self._plan.scenario.network
-        plot = new_plot({"visible": False}, {"visible": False, "scaleanchor": "x"}, height=560)
-        plot.update_layout(margin={"l": 10, "r": 10, "b": 10}, dragmode="pan", hovermode="closest")
-        thinning = min(1.0, max(0.5, math.sqrt(120 / max(len(network.links), 1))))
+        named = len(network.nodes) <= _NAMED_NODES
+        hidden = {"visible": False}
+        plot = new_plot(hidden, hidden | {"scaleanchor": "x"}, height=520 if named else 760)
+        plot.update_layout(margin={"l": 40, "r": 40, "b": 20}, dragmode="pan", hovermode="closest")
+        thinning = min(1.0, max(0.7, math.sqrt(120 / max(len(network.links), 1))))
         band_of = np.searchsorted([band[0] for band in _BANDS], utilization)
         for band, (_, name, colour, width) in enumerate(_BANDS):
             links = np.flatnonzero(band_of == band)
@@ -51,13 +57,12 @@ class NetworkMap:
         texts = [f"{plain(network.label(k))}: {u:.1%}" for k, u in enumerate(utilization)]
         unlisted = {"showlegend": False, "hoverinfo": "text"}
         plot.add_scatter(x=x, y=y, mode="markers", marker_opacity=0, hovertext=texts, **unlisted)
-        named = len(network.nodes) <= _NAMED_NODES
         plot.add_scatter(
             x=self._nodes[:, 0],
             y=self._nodes[:, 1],
             mode="markers+text" if named else "markers",
             text=[plain(name) for name in network.index],
-            textposition="top center",
+            textposition=self._free_sides(),
             textfont={"size": 11, "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white"},
             marker={"size": 10 * thinning, "color": "white", "line": {"color": INK, "width": 1.3}},
             cliponaxis=False,
@@ -65,6 +70,14 @@ class NetworkMap:
         )
         caption = "Each half of a line is the direction that leaves the nearer node."
         return Figure("Utilization", plot, caption)
+
+    def _free_sides(self) -> list[str]:
+        """For each node's name, the side that is furthest from all of its links."""
+        dx, dy = (self._middles - self._starts).T
+        nearness = np.cos(np.arctan2(dy, dx)[:, None] - np.arange(8) * math.pi / 4)
+        nearest = np.full((len(self._nodes), 8), -1.0)
+        np.maximum.at(nearest, self._plan.scenario.network.sources, nearness)
+        return [_SIDES[side] for side in nearest.argmin(axis=1)]
 
     def trunks(self) -> dict[str, Any]:
         """What the page's script needs to list trunks and draw their routes."""

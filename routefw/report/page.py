@@ -51,6 +51,7 @@ def write_report(
     data = {"plots": [json.loads(figure.plot.to_json()) for figure in figures], "map": trunks}
     page = Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
         title=escape(_title(document, plan)),
+        verdict=_verdict(document),
         style=(_ASSETS / "page.css").read_text("utf-8"),
         figures="\n".join(_figure(f, is_map=bool(plan) and f is figures[0]) for f in figures),
         tables="\n".join(map(_table, tables)),
@@ -85,6 +86,11 @@ def _title(document: dict[str, Any], plan: Plan | None) -> str:
     return f"{plan.method or 'A plan'} on {plan.scenario.name or 'a network'}"
 
 
+def _verdict(document: dict[str, Any]) -> str:
+    verdict = escape(document["verdict"]) if "checks" in document and "verdict" in document else ""
+    return verdict and f' <em class="{verdict}">{verdict}</em>'
+
+
 def _provenance(document: dict[str, Any], plan: Plan | None, command: Sequence[str]) -> Table:
     versions = [f"{package} {version(package)}" for package in _VERSIONS_OF]
     rows = [
@@ -109,7 +115,9 @@ def _figure(figure: "Figure", *, is_map: bool) -> str:
 
 def _table(table: Table) -> str:
     def cell(tag: str, value: Any, sample: Any) -> str:
-        alignment = ' class="number"' if isinstance(sample, Real) and any(table.columns) else ""
+        alignment = (
+            ' class="number"' if isinstance(sample, Real | None) and any(table.columns) else ""
+        )
         return f"<{tag}{alignment}>{escape(cell_text(value))}</{tag}>"
 
     rows = ["".join(cell("td", value, value) for value in row) for row in table.rows]

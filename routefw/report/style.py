@@ -28,6 +28,10 @@ def plain(text: object) -> str:
 
 def new_plot(x: dict[str, Any], y: dict[str, Any], **layout: Any) -> go.Figure:
     axis = {"gridcolor": "#e9edf1", "zerolinecolor": GREY, "automargin": True, "linecolor": GREY}
+    x, y = (
+        side | {"title": {"text": side.get("title"), "standoff": 12, "font": {"size": 13}}}
+        for side in (x, y)
+    )
     defaults = {
         "template": "none",
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},

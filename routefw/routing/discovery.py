@@ -6,6 +6,7 @@ import os
 import sys
 import traceback
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -112,7 +113,8 @@ def find_method(method: MethodLike) -> Method:
         owners = " and ".join(sorted(_owner(entry) for entry in installed[method]))
         raise PluginError(f'method "{method}" is defined by both {owners}; uninstall one')
     try:
-        plugin = installed[method][0].load()
+        with redirect_stdout(sys.stderr):
+            plugin = installed[method][0].load()
     except (Exception, SystemExit) as error:
         raise PluginError(f'method "{method}" failed to load: {describe(error)}') from error
     return Method(method, plugin)
@@ -147,7 +149,8 @@ def _from_source(name: str, path: str, source: str) -> Method:
     # Option help and tracebacks read the source, and a worker may not have the file.
     linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
     try:
-        exec(compile(source, path, "exec"), module.__dict__)
+        with redirect_stdout(sys.stderr):
+            exec(compile(source, path, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise PluginError(f'method "{name}" failed to load: {describe(error)}') from error
     method = _from_files[name] = Method(name, module)

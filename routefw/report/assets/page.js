@@ -71,7 +71,7 @@ function offerTrunks(plot) {
   sources.append(...[...starts].map((node) => new Option(map.nodes[node], node)).sort(byText));
   trunks.onchange = () => {
     const trunk = map.trunks[trunks.value];
-    const faded = network.map((t) => ({ ...t, opacity: trunk && t.mode === "lines" ? 0.25 : 1 }));
+    const faded = network.map((t) => ({ ...t, opacity: trunk && t.mode === "lines" ? 0.45 : 1 }));
     const routes = trunk ? trunk.routes.map((route) => routeTrace(trunk, route)) : [];
     // The nodes are the last trace, and stay on top.
     Plotly.react(plot, [...faded.slice(0, -1), ...routes, faded.at(-1)], plot.layout);

@@ -1,0 +1,122 @@
+"""The report, opened in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import routefw
+from routefw import Demand, Network, Plan, Route, Scenario, Trunk
+from routefw.controller import route_labels
+
+pytestmark = pytest.mark.browser
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a result's report. Afterwards, fail if the page complained or asked for anything."""
+    page, trouble, file = browser.new_page(), [], tmp_path / "report.html"
+    page.on("console", lambda m: m.type == "error" and trouble.append(m.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    own = (file.as_uri(), "blob:", "data:")
+    page.on("request", lambda r: r.url.startswith(own) or trouble.append(r.url))
+
+    def open_report(result, **options):
+        routefw.write_report(result, file, **options)
+        page.goto(file.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    page.close()
+    assert trouble == []
+
+
+def figures(page):
+    return page.locator(".figure:has(.main-svg) h2").all_inner_texts()
+
+
+def protected_plan(a="A", b="B", c="C", d="D", **fields):
+    network = Network.duplex([(a, b, 10), (b, d, 10), (a, c, 10), (c, d, 10)])
+    scenario = Scenario(network, [Demand(a, d, 4)], name=a)
+    trunk = Trunk(scenario.demands[0], [Route((0, 2)), Route((4, 6), "backup")])
+    return Plan(scenario, [trunk], **fields)
+
+
+def test_choosing_a_trunk_draws_its_routes_and_lists_its_labels(show):
+    plan = protected_plan()
+    page = show(routefw.evaluate(plan))
+    drawn = "document.querySelector('.plot').data.filter(t => t.meta === 'route').length"
+    assert page.evaluate(drawn) == 0
+    page.select_option("#trunk", label="A→D")
+    assert page.evaluate(drawn) == 2
+    primary, backup = route_labels(plan)[plan.trunks[0].demand.key]
+    listed = " ".join(page.inner_text("#routes").split())
+    assert (
+        f"primary, 100% A → B label {primary[0]} → D backup A → C label {backup[0]} → D" in listed
+    )
+
+
+def test_names_stay_text(show):
+    names = (
+        "</script><script>alert(1)</script>",
+        "<img src=x onerror=alert(2)>",
+        "<b>x</b>",
+        "$a%{x}",
+    )
+    page = show(routefw.evaluate(protected_plan(*names), failures="nodes"), command=["<i>", "a b"])
+    page.select_option("#trunk", index=1)
+    assert names[0] in page.inner_text("h1")
+    assert sorted(page.locator(".wide .textpoint").all_text_contents()) == sorted(names)
+    assert all(name in page.inner_text("#routes") for name in names)
+    assert "'<i>' 'a b'" in page.inner_text("main")
+
+
+def test_a_front_and_failures_are_plotted_and_can_be_saved(show):
+    front = [{"cost": 1, "delay": 9}, {"cost": 5, "delay": 2}]
+    plan = protected_plan(metrics={"front": front, "chosen": 1})
+    page = show(routefw.evaluate(plan, failures="nodes"))
+    assert {"Pareto front", "Failures that lose most", "Link loads"} < set(figures(page))
+    assert page.evaluate("document.querySelectorAll('.plot')[1].data[1].x") == [5]
+    with page.expect_download() as saving:
+        page.locator(".figure", has_text="Pareto front").get_by_text("Save SVG").click()
+    assert saving.value.suggested_filename == "pareto-front.svg"
+    assert "Delay" in saving.value.path().read_text()
+
+
+def test_a_network_without_links_has_a_report(show):
+    plan = routefw.plan(Scenario(Network.duplex([], nodes="AB"), [Demand("A", "B", 1)]))
+    assert "no path" in show(routefw.evaluate(plan)).inner_text("main")
+
+
+def test_a_simulation_shows_blocking_over_time(show):
+    scenario = routefw.load("example:ten-node-d")
+    result = routefw.simulate(scenario, "dar", duration_s=1800, replications=2, workers=1)
+    assert {"Blocking over time", "Blocking by service"} < set(figures(show(result)))
+
+
+def test_a_comparison_plots_each_method_along_the_sweep(show):
+    scenario, sweep = routefw.load("example:ten-node-a"), {"load": [1, 1.1]}
+    result = routefw.compare(scenario, ["dar", "ecmp"], sweep=sweep, requests=5000, workers=1)
+    page = show(result)
+    series = page.evaluate("document.querySelector('.plot').data.map(t => [t.name, t.x, t.y])")
+    for name, loads, blocking in series:
+        runs = [run for run in result.to_json()["runs"] if run["method"] == name]
+        assert (loads, blocking) == ([1, 1.1], [run["blocking"]["mean"] for run in runs])
+    assert [name for name, _, _ in series] == ["dar", "ecmp"]
+
+
+@pytest.mark.openvswitch
+def test_an_emulation_shows_its_verdict_and_planned_against_measured(show):
+    page = show(routefw.emulate(protected_plan(), backend="rootless", packets=200))
+    assert page.inner_text("h1 em") == "passed"
+    assert "Planned against measured" in figures(page)
