@@ -3,6 +3,7 @@
 Algorithms 1 to 3 of Francisco, Martins and Medhi. Step numbers are those of Algorithm 2.
 """
 
+import logging
 import math
 from typing import Any
 
@@ -11,9 +12,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from routefw import Measurements, MethodOptions, Plan, Progress, Scenario, SizeLimit, hookimpl
-from routefw.teletraffic import AlternateProblem, Assessment
+from routefw.teletraffic import AlternateProblem, Assessment, ConvergenceError
 
 SIZE_LIMIT = SizeLimit(nodes=75, demands=6_000)
+
+_log = logging.getLogger(__name__)
 
 Mask = NDArray[np.bool_]
 Demands = NDArray[np.int64]
@@ -24,7 +27,7 @@ _NEGLIGIBLE_BLOCKING = 1e-7
 
 
 class Options(MethodOptions):
-    interval_s: float = Field(60.0, gt=0)
+    update_interval_s: float = Field(60.0, gt=0)
     """The time between two updates of the alternates."""
     weight: float = Field(0.9, gt=0, le=1)
     """The weight b of the newest measurement in the moving average of the traffic."""
@@ -42,7 +45,7 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
     problem = AlternateProblem(scenario, options.candidates)
     best = _Search(problem, problem.candidates.available, options).run(progress)
     return problem.candidates.plan(
-        scenario, best.used, metrics=best.metrics(), update_interval_s=options.interval_s
+        scenario, best.used, metrics=best.metrics(), update_interval_s=options.update_interval_s
     )
 
 
@@ -70,10 +73,14 @@ class _Search:
         for cycle in range(self._options.cycles):
             progress(f"cycle {cycle + 1}: {self._best.denial:.3%} of the bandwidth is denied")
             before = self._best
-            for demands in self._problem.by_service():
-                at_once = math.ceil(len(demands) / self._options.steps)
-                self._remove_costly(demands, at_once)
-                self._choose_anew(demands, at_once)
+            try:
+                for demands in self._problem.by_service():
+                    at_once = math.ceil(len(demands) / self._options.steps)
+                    self._remove_costly(demands, at_once)
+                    self._choose_anew(demands, at_once)
+            except ConvergenceError as error:
+                _log.warning("dmar keeps the best alternates that it had found: %s", error)
+                break
             if cycle > 0 and self._best is before:
                 break
         return self._best

@@ -3,6 +3,7 @@
 Our reading of MODR, from its description in the DMAR and MOR-S2 papers.
 """
 
+import logging
 import math
 from typing import Any
 
@@ -11,9 +12,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from routefw import Measurements, MethodOptions, Plan, Progress, Scenario, SizeLimit, hookimpl
-from routefw.teletraffic import AlternateProblem, Assessment, choose_by_regions
+from routefw.teletraffic import AlternateProblem, Assessment, ConvergenceError, choose_by_regions
 
 SIZE_LIMIT = SizeLimit(nodes=75, demands=6_000)
+
+_log = logging.getLogger(__name__)
 
 Mask = NDArray[np.bool_]
 Demands = NDArray[np.int64]
@@ -23,7 +26,7 @@ _NEGLIGIBLE_BLOCKING = 1e-7
 
 
 class Options(MethodOptions):
-    interval_s: float = Field(60.0, gt=0)
+    update_interval_s: float = Field(60.0, gt=0)
     """The time between two updates of the alternates."""
     weight: float = Field(0.9, gt=0, le=1)
     """The weight b of the newest measurement in the moving average of the traffic."""
@@ -44,7 +47,7 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
     allowed = problem.candidates.available
     best = _improve(problem, np.zeros_like(allowed), allowed, options, progress)
     return problem.candidates.plan(
-        scenario, best.used, metrics=best.metrics(), update_interval_s=options.interval_s
+        scenario, best.used, metrics=best.metrics(), update_interval_s=options.update_interval_s
     )
 
 
@@ -69,21 +72,42 @@ def _improve(
     problem: AlternateProblem, used: Mask, allowed: Mask, options: Options, progress: Progress
 ) -> Assessment:
     """Offer each pair a new alternate, and keep the changes that worsen neither objective."""
-    best = problem.assess(used)
+    best = _without_costly(problem, problem.assess(used))
     for cycle in range(options.cycles):
         progress(f"cycle {cycle + 1}: {best.denial:.3%} of the bandwidth is denied")
         before = best
-        for demands in problem.by_service():
-            order = _most_promising_first(problem, best, demands)
-            for group in np.array_split(order, min(len(order), options.steps)):
-                used = best.used.copy()
-                used[group] = _by_regions(problem, best, group, allowed[group])
-                if (used != best.used).any():
-                    trial = problem.assess(used, best)
-                    best = trial if _is_better(trial, best) else best
+        try:
+            for demands in problem.by_service():
+                order = _most_promising_first(problem, best, demands)
+                for group in np.array_split(order, min(len(order), options.steps)):
+                    best = _try_change(problem, best, group, allowed[group])
+        except ConvergenceError as error:
+            _log.warning("modr keeps the best alternates that it had found: %s", error)
+            break
         if best is before:
             break
     return best
+
+
+def _without_costly(problem: AlternateProblem, at: Assessment) -> Assessment:
+    """Drop the alternates that cost more than a call earns.
+
+    Dominance alone would keep them in overload, since each one helps its own pair.
+    """
+    costs = problem.along_paths(problem.link_costs(at), np.arange(len(at.used)))[:, 1:]
+    used = at.used & (costs < problem.call_mbps[:, None])
+    return at if (used == at.used).all() else problem.assess(used, at)
+
+
+def _try_change(
+    problem: AlternateProblem, best: Assessment, demands: Demands, allowed: Mask
+) -> Assessment:
+    used = best.used.copy()
+    used[demands] = _by_regions(problem, best, demands, allowed)
+    if (used == best.used).all():
+        return best
+    trial = problem.assess(used, best)
+    return trial if _is_better(trial, best) else best
 
 
 def _is_better(trial: Assessment, best: Assessment) -> bool:

@@ -27,8 +27,9 @@ class Prediction:
     bandwidth_denial: float
     """The part of the offered Mbit/s that is lost."""
     max_pair_blocking: float
+    """The highest blocking from one node to another, over all their services and VPNs."""
     worst_pair: Demand | None
-    """The demand with the highest blocking, among those that offer calls."""
+    """That pair, with all its load; ``None`` if no calls are offered."""
 
 
 def predict_blocking(plan: Plan) -> Prediction:
@@ -81,7 +82,7 @@ def _summary(scenario: Scenario, blocking: Floats) -> Prediction:
     def mean(weights: Floats) -> float:
         return float((weights * blocking).sum() / weights.sum()) if weights.any() else 0.0
 
-    worst = int(np.where(mbps > 0, blocking, -1).argmax()) if mbps.any() else None
+    worst_pair, highest = _worst_pair(scenario, arrival_rate, mbps, blocking)
     return Prediction(
         demands=np.where(has_calls, blocking, np.nan),
         services={
@@ -91,6 +92,23 @@ def _summary(scenario: Scenario, blocking: Floats) -> Prediction:
         },
         blocking=mean(arrival_rate),
         bandwidth_denial=mean(mbps),
-        max_pair_blocking=0.0 if worst is None else float(blocking[worst]),
-        worst_pair=None if worst is None else scenario.demands[worst],
+        max_pair_blocking=highest,
+        worst_pair=worst_pair,
     )
+
+
+def _worst_pair(
+    scenario: Scenario, arrival_rate: Floats, mbps: Floats, blocking: Floats
+) -> tuple[Demand | None, float]:
+    if not arrival_rate.any():
+        return None, 0.0
+    numbers: dict[tuple[str, str], int] = {}
+    ends = ((demand.source, demand.target) for demand in scenario.demands)
+    pair_of = np.array([numbers.setdefault(pair, len(numbers)) for pair in ends])
+    offered = np.bincount(pair_of, arrival_rate)
+    lost = np.bincount(pair_of, arrival_rate * blocking)
+    by_pair = np.divide(lost, offered, out=np.full_like(lost, -1.0), where=offered > 0)
+    members = pair_of == by_pair.argmax()
+    one = scenario.demands[members.argmax()]
+    pair = Demand(one.source, one.target, float(mbps[members].sum()), duplex=one.duplex)
+    return pair, float(by_pair.max())
