@@ -3,6 +3,7 @@
 from routefw.routing.bound import BoundMethod, plan
 from routefw.routing.discovery import Method, MethodLike, find_method, methods, use_plugin
 from routefw.routing.ledger import Booking, Ledger
+from routefw.routing.rerouting import is_stranded, reroute
 from routefw.routing.router import Router
 from routefw.routing.validation import plan_problem
 
@@ -14,8 +15,10 @@ __all__ = [
     "MethodLike",
     "Router",
     "find_method",
+    "is_stranded",
     "methods",
     "plan",
     "plan_problem",
+    "reroute",
     "use_plugin",
 ]
