@@ -21,6 +21,7 @@ from routefw.model import (
 )
 from routefw.routing.bound import BoundMethod
 from routefw.routing.ledger import Booking, Ledger
+from routefw.routing.rerouting import reroute
 from routefw.routing.tables import PlanTables
 from routefw.routing.validation import PathChecker
 
@@ -47,6 +48,8 @@ class Router:
         self._has_calls = np.array(
             [not scenario.service(d.service).connectionless for d in scenario.demands], np.bool_
         )
+        self.applied = plan
+        """The plan to go back to when every failed link has returned."""
         self.restart(plan, method)
 
     def restart(self, plan: Plan, method: BoundMethod | None = None) -> None:
@@ -140,12 +143,12 @@ class Router:
     def update(self, time_s: float, *, topology_changed: bool = False) -> bool:
         """Measure, call ``update_paths``, and install its plan. True if there is a new one.
 
-        When the topology changes under a method without that hook, it plans on the links that
-        are left. A plan that names no method is kept.
+        When the topology changes under a method without that hook, ``reroute`` answers instead.
+        A plan that names no method is kept.
         """
         measurements = self.measure(time_s, topology_changed=topology_changed)
         if topology_changed and self.plan.method and not self.method.has("update_paths"):
-            plan = self._plan_without(measurements.down)
+            plan = self._rerouted(measurements.down)
         else:
             plan = self.method.update_paths(self.plan, measurements)
         if plan is not None:
@@ -157,12 +160,13 @@ class Router:
         self.plan = plan
         self.tables.install(plan)
 
-    def _plan_without(self, down: frozenset[int]) -> Plan | None:
+    def _rerouted(self, down: frozenset[int]) -> Plan | None:
         try:
-            return self.method.compute_plan_without(self.plan.scenario, down)
+            plan = reroute(self.method, self.applied, down)
         except InfeasibleError as error:
             _log.warning('method "%s" keeps its plan after a failure: %s', self.method.name, error)
             return None
+        return None if plan is self.plan else plan
 
     def _start_measuring(self, time_s: float) -> None:
         """A Router that starts late must not spread its first counts over the time before."""

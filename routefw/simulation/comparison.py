@@ -70,7 +70,7 @@ class Comparison:
         }
         if self.length is None:
             return run
-        return run | record["summary"] | {"difference": self._difference(case, record)}
+        return {**run, **record["summary"], "difference": self._difference(case, record)}
 
     def _difference(self, case: Case, record: dict[str, Any]) -> dict[str, Any] | None:
         """This run less its baseline, sample by sample: the noise of shared arrivals cancels."""

@@ -98,17 +98,14 @@ class CompiledLoop:
             else NO_TRUNK
         )
 
-    def release_cut(self) -> list[tuple[int, Request]]:
-        """Release the calls on links that are down, and list them in order of arrival."""
+    def cut_calls(self) -> list[tuple[int, Request]]:
+        """The calls on links that are down, in order of arrival."""
         routes, slots = self._routes.arrays(), self._calendar.slots
         down_so_far = np.cumsum(np.append(0, ~self._links.up[routes.links]))
         broken = np.diff(down_so_far[routes.start]) > 0
         self._cut = {
             int(slots[at]["number"]): slots[at] for at in np.flatnonzero(broken[slots["route"]])
         }
-        for slot in self._cut.values():
-            kernel.book(self._links, routes, self._demands, slot, -1)
-            slot["route"] = kernel.NO_ROUTE
         return [(number, self._request(self._cut[number])) for number in sorted(self._cut)]
 
     def _request(self, slot: Any) -> Request:
@@ -116,11 +113,15 @@ class CompiledLoop:
         mbps = int(slot["reserved_bps"]) / 1e6, int(slot["mean_bps"]) / 1e6
         return Request(d.source, d.target, *mbps, d.service, d.vpn, d.duplex)
 
-    def hold(self, number: int, request: Request, decision: Decision) -> None:
-        """Put one of those calls on another path."""
-        slot = self._cut[number]
-        slot["route"] = self._routes.number(decision.links, request.duplex)
-        kernel.book(self._links, self._routes.arrays(), self._demands, slot, 1)
+    def book(self, number: int, sign: int) -> None:
+        """Take a cut call off the ledger (``sign`` -1), or put it back."""
+        kernel.book(self._links, self._routes.arrays(), self._demands, self._cut[number], sign)
+
+    def move(self, number: int, request: Request, decision: Decision) -> None:
+        """Put a cut call on another path, or with a refusal drop it."""
+        self.book(number, -1)
+        self._cut[number]["route"] = self._routes.number(decision.links, request.duplex)
+        self.book(number, 1)
 
 
 def _empty_calendar(calls: int, calls_per_s: float) -> kernel.Calendar:
@@ -138,10 +139,11 @@ class _RouteNumbers:
         self._numbers: dict[tuple[Path, bool], int] = {}
         self._arrays = kernel.Routes(np.zeros(1, np.uint32), np.zeros(0, np.uint32))
         self.paths: list[Path] = []
-        self.number((), False)  # kernel.NO_ROUTE
+        self.number((), False)
 
     def number(self, path: Path, duplex: bool) -> int:
-        number = self._numbers.setdefault((path, duplex), len(self.paths))
+        """The empty path came first, and so is ``kernel.NO_ROUTE``."""
+        number = self._numbers.setdefault((path, duplex and bool(path)), len(self.paths))
         if number == len(self.paths):
             self.paths.append(path)
         return number

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.model import Fault, Plan
+from routefw.model import Demand, Fault, Network, Plan, Scenario
 from routefw.routing import BoundMethod, Method, Router
+from routefw.simulation.arrivals import generate_trace
 from routefw.simulation.events import Departure, Event, Failover, FaultChange, Update
 from routefw.simulation.hook_loop import HookLoop
 from routefw.simulation.trace import Trace
@@ -106,20 +107,28 @@ class Engine:
         return tuple(np.flatnonzero(were_down != (self._outages > 0)).tolist())
 
     def _fail_over(self) -> list[Event]:
-        events: list[Event] = []
-        for number, request in self.loop.release_cut():
-            if (decision := self.router.backup_for(request)).admitted:
-                self.loop.hold(number, request, decision)
-                events.append(Failover(self.now_s, number, decision))
+        """Move cut calls to their backups one by one, as the controller does; drop the rest."""
+        moved: list[Event] = []
+        dropped = []
+        for number, request in self.loop.cut_calls():
+            self.loop.book(number, -1)
+            decision = self.router.backup_for(request)
+            self.loop.book(number, 1)
+            if decision.admitted:
+                self.loop.move(number, request, decision)
+                moved.append(Failover(self.now_s, number, decision))
             else:
-                events.append(Departure(self.now_s, number, dropped=True))
-            self.counts["rerouted" if decision.admitted else "dropped"] += 1
-        return events
+                dropped.append((number, request, decision))
+        for call in dropped:
+            self.loop.move(*call)
+        self.counts.update(rerouted=len(moved), dropped=len(dropped))
+        return [*moved, *(Departure(self.now_s, number, dropped=True) for number, _, _ in dropped)]
 
     def _replan(self, method: BoundMethod | None) -> None:
         """Change to another method, or with ``None`` back to the first."""
         router, method = self.router, method or self._first_method
         plan = _afresh(method).compute_plan_without(router.plan.scenario, router.ledger.down)
+        router.applied = plan
         router.restart(plan, _afresh(method))
 
     def _answer(self, changed: bool) -> Plan | None:
@@ -135,6 +144,13 @@ class Engine:
 def follows_plan(method: Method, faults: Sequence[Fault]) -> bool:
     """Whether the compiled loop can serve a whole run."""
     return "admit_request" not in method.hooks and all(f.kind in ("link", "switch") for f in faults)
+
+
+def compile_loop() -> None:
+    """Compile before workers start, so that it is announced in time and done only once."""
+    scenario = Scenario(Network.duplex([("A", "B", 1.0)]), (Demand("A", "B", 1.0),))
+    calls = generate_trace(scenario, requests=1)
+    list(Engine(Router(Plan(scenario, ())), ()).play([calls]))
 
 
 def _afresh(method: BoundMethod) -> BoundMethod:

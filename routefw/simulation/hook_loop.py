@@ -76,13 +76,21 @@ class HookLoop:
         fields = zip(source, target, *mbps, service, vpn, duplex, time_s, strict=True)
         return map(partial(tuple.__new__, Request), fields)
 
-    def release_cut(self) -> list[tuple[int, Request]]:
-        """Release the calls on links that are down, and list them in order of arrival."""
+    def cut_calls(self) -> list[tuple[int, Request]]:
+        """The calls on links that are down, in order of arrival."""
         cut = np.flatnonzero(np.isin(self._numbers, np.array(self._router.cut_connections())))
-        for number in self._numbers[cut].tolist():
-            self._router.release(number)
         return [(int(self._numbers[call]), self._held.request(call)) for call in cut.tolist()]
 
-    def hold(self, number: int, request: Request, decision: Decision) -> None:
-        """Put one of those calls on another path."""
-        self._router.restore(number, request, decision)
+    def book(self, number: int, sign: int) -> None:
+        """Take a cut call off the ledger (``sign`` -1), or put it back."""
+        ledger, booking = self._router.ledger, self._router.bookings[number]
+        if sign < 0:
+            ledger.release(booking)
+        else:
+            ledger.book(booking, force=True)
+
+    def move(self, number: int, request: Request, decision: Decision) -> None:
+        """Put a cut call on another path, or with a refusal drop it."""
+        self._router.release(number)
+        if decision.admitted:
+            self._router.restore(number, request, decision)

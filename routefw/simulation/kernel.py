@@ -100,7 +100,7 @@ _PRESENT, _FREE, IN_USE = range(3)
 
 # Passing arrays from one function to another would cost more than the work, were the functions
 # not inlined and free of reference counting. None of them allocates.
-_compiled = njit(cache=True, forceinline=True, _nrt=False)
+_compiled = njit(cache=True, forceinline=True, _nrt=False)  # type: ignore[call-overload]
 
 
 @_compiled

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from heapq import merge
 from operator import attrgetter
 
-from routefw.model import Decision, Fault, InputError, Plan
+from routefw.model import Decision, Fault, Plan
 from routefw.routing import BoundMethod, Router
 from routefw.simulation.engine import Engine
 from routefw.simulation.events import Arrival, Departure, Event
@@ -24,7 +24,7 @@ def replay(
     ``method`` defaults to the plan's, as for a ``Router``, and ``faults`` add to the scenario's.
     With ``compiled=False``, even a method that follows its plan goes through the Router.
     """
-    require_same_demands(plan, trace)
+    trace.require_playable(plan)
     engine = Engine(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
     changes: list[Event] = []
     decisions: list[Decision] = []
@@ -42,9 +42,3 @@ def replay(
         for call, decision in enumerate(decisions)
     ]
     return list(merge(sorted(departures), changes, arrivals, key=attrgetter("time_s")))
-
-
-def require_same_demands(plan: Plan, trace: Trace) -> None:
-    planned, traced = ([(d.key, d.duplex) for d in x.scenario.demands] for x in (plan, trace))
-    if planned != traced:
-        raise InputError("the trace's demands are not the plan's; make the plan for trace.scenario")

@@ -94,7 +94,9 @@ class _Watch:
         if reading := self._best_effort.read(router.ledger, now_s):
             self._readings.append((self._counting.batch_at(now_s), *reading))
         self._progress(f"{min(self._looks / _LOOKS, 1):.0%}")
-        self._look_later()
+        # A run of so many requests lasts far longer than expected if its traffic pauses.
+        if self._looks < 10 * _LOOKS:
+            self._look_later()
 
     def finished(self) -> Tally:
         engine, length, tally = self._engine, self._length, self._counting.tally

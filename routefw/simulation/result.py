@@ -1,6 +1,7 @@
 """What ``simulate`` returns, for programs and for people."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from routefw.model import Table
@@ -59,7 +60,8 @@ class Simulation(Statistics):
             rows = [(name, *map(_cell, service)) for name, service in self.services.items()]
             tables.append(Table("Services", (*columns, "Carried, Mbit/s", "Revenue"), rows))
         if self.refused:
-            worst = [tuple(map(_cell, pair)) for pair in self.pairs[:_ROWS_SHOWN] if pair.refused]
+            refusing = (pair for pair in self.pairs if pair.refused)
+            worst = [tuple(map(_cell, pair)) for pair in islice(refusing, _ROWS_SHOWN)]
             tables.append(
                 Table("Worst pairs", ("From", "To", "Calls", "Refused", "Blocking"), worst)
             )

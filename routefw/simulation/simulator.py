@@ -11,9 +11,8 @@ from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario, Unrouted
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
 from routefw.simulation.arrivals import calls_per_second
-from routefw.simulation.engine import follows_plan
+from routefw.simulation.engine import compile_loop, follows_plan
 from routefw.simulation.length import AskedLength, Budget, RunLength, spoken
-from routefw.simulation.recording import require_same_demands
 from routefw.simulation.replication import Experiment
 from routefw.simulation.result import Simulation
 from routefw.simulation.tally import Tally
@@ -46,7 +45,7 @@ def simulate(
     ``requests``; with neither, a length is chosen that takes a few seconds. ``faults`` add to
     the scenario's. The result depends on the seed, and never on the number of ``workers``.
 
-    >>> simulate(load("example:ten-node-a"), "dar", duration_s=24_000).blocking.mean
+    For example, ``simulate(load("example:ten-node-a"), "dar", duration_s=3600).blocking.mean``.
     """
     asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
     count, progress = worker_count(workers), progress or (lambda _: None)
@@ -66,7 +65,7 @@ def simulate(
     if trace is None:
         length = asked.for_scenario(plan.scenario, faults, budget)
     else:
-        require_same_demands(plan, trace)
+        trace.require_playable(plan)
         length = asked.for_trace(trace)
     warn_of_unseen(faults, length)
     if workers is None and _is_brief(plan.scenario, length, budget):
@@ -129,6 +128,8 @@ def _replicate(experiment: Experiment, workers: int, progress: Progress) -> list
             experiment.replicate(number, partial(_say, progress, number, total))
             for number in range(total)
         ]
+    if follows_plan(experiment.method, experiment.faults):
+        compile_loop()
     tallies: dict[int, Tally] = {}
     jobs = [partial(experiment.replicate, number) for number in range(total)]
     progress(f"0 of {total} replications done")

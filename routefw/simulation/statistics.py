@@ -15,6 +15,9 @@ from routefw.simulation.tally import CALLS, MEGABITS, REFUSED, REFUSED_MEGABITS,
 
 MEASURES = ("blocking", "max_pair_blocking", "bandwidth_denial")
 
+_CALLS_TO_TELL = 30
+"""Without this floor, a pair whose only call was refused would be the worst, at 100%."""
+
 
 class ServiceResult(NamedTuple):
     """``revenue`` is earned per unit of time: the bandwidth carried, times its price."""
@@ -60,7 +63,7 @@ class Statistics:
         self.length = length
         self._services, self._flows, self._tallies = scenario.services, Flows(scenario), tallies
         self._counts = np.concatenate([tally.batches for tally in tallies])
-        self.samples = _samples(self._counts, self._flows.per_pair(self._counts))
+        self.samples = _samples(self._counts.sum(axis=2), self._flows.per_pair(self._counts))
         """For each measure, a value per replication or batch. Equal seeds make them pairs."""
         self.blocking, self.max_pair_blocking, self.bandwidth_denial = _estimates(self.samples)
         self.calls, self.refused = _totals(self._counts)
@@ -81,7 +84,7 @@ class Statistics:
     def _service(self, service: Service, counts: NDArray[np.float64]) -> ServiceResult:
         megabits = (counts[:, MEGABITS] - counts[:, REFUSED_MEGABITS]).sum(axis=1)
         carried_mbps = ratio_samples(megabits, self._batch_seconds())
-        blocking, worst, denial = _estimates(_samples(counts, counts))
+        blocking, worst, denial = _estimates(_samples(counts.sum(axis=2), counts))
         carried, revenue = (Estimate.of(carried_mbps * x) for x in (1, service.revenue_per_mbps))
         return ServiceResult(*_totals(counts), blocking, worst, denial, carried, revenue)
 
@@ -93,18 +96,21 @@ class Statistics:
 
     @cached_property
     def pairs(self) -> Sequence[PairResult]:
-        """Each pair of nodes that offered a call, from the highest blocking down."""
+        """Each pair of nodes that offered a call, from the worst down."""
         counts = self._flows.per_pair(self._counts)
         calls, refused = counts[:, CALLS], counts[:, REFUSED]
-        rows = zip(
-            self._flows.pairs,
-            calls.sum(axis=0).astype(int).tolist(),
-            refused.sum(axis=0).astype(int).tolist(),
-            Estimate.of_columns(ratio_samples(refused, calls)),
-            strict=True,
-        )
-        pairs = [PairResult(*ends, n, lost, blocking) for ends, n, lost, blocking in rows if n]
-        return sorted(pairs, key=lambda pair: -pair.refused / pair.calls)
+        estimates = Estimate.of_columns(ratio_samples(refused, calls))
+        totals = counts[:, :MEGABITS].sum(axis=0).astype(int).T.tolist()
+        return [
+            PairResult(
+                *self._flows.pairs[pair],
+                totals[pair][CALLS],
+                totals[pair][REFUSED],
+                estimates[pair],
+            )
+            for pair in np.argsort(-_badness(counts), kind="stable").tolist()
+            if totals[pair][CALLS]
+        ]
 
     @cached_property
     def intervals(self) -> Sequence[IntervalResult]:
@@ -112,10 +118,11 @@ class Statistics:
         length, results = self.length, []
         end_s = length.warmup_s + max(tally.duration_s for tally in self._tallies)
         for number, each in enumerate(zip(*(t.intervals for t in self._tallies), strict=False)):
-            counts, start_s = np.array(each), length.warmup_s + number * length.interval_s
+            totals, flows = (np.array(part, float) for part in zip(*each, strict=True))
+            start_s = length.warmup_s + number * length.interval_s
             span_s = start_s, min(start_s + length.interval_s, end_s)
-            blocking, worst, denial = _estimates(_samples(counts, self._flows.per_pair(counts)))
-            results.append(IntervalResult(*span_s, _totals(counts)[0], blocking, worst, denial))
+            blocking, worst, denial = _estimates(_samples(totals, self._flows.per_pair(flows)))
+            results.append(IntervalResult(*span_s, _totals(totals)[0], blocking, worst, denial))
         return results
 
     @cached_property
@@ -141,7 +148,7 @@ class Statistics:
         names = ("calls", "refused", "dropped", "rerouted", "plan_changes", *MEASURES)
         return {
             **{name: plain(getattr(self, name)) for name in names},
-            "worst_pair": list(self.pairs[0][:2]) if self.refused else None,
+            "worst_pair": list(self.pairs[0][:2]) if self.max_pair_blocking.mean else None,
             "services": {name: plain(service) for name, service in self.services.items()},
             "best_effort": plain(self.best_effort),
             "intervals": [plain(interval) for interval in self.intervals],
@@ -149,17 +156,24 @@ class Statistics:
 
 
 def _samples(
-    counts: NDArray[np.float64], by_pair: NDArray[np.float64]
+    totals: NDArray[np.float64], by_pair: NDArray[np.float64]
 ) -> dict[str, NDArray[np.float64]]:
     """The worst pair is chosen over all samples together: each one's own worst would be biased."""
-    totals = counts.sum(axis=2)
-    pairs = ratio_samples(by_pair[:, REFUSED], by_pair[:, CALLS])
-    worst = pairs[:, pairs.mean(axis=0).argmax()] if pairs.size else np.zeros(len(counts))
+    worst = np.zeros(len(totals))
+    if by_pair.size:
+        pair = by_pair[..., _badness(by_pair).argmax()]
+        worst = ratio_samples(pair[:, REFUSED], pair[:, CALLS])
     return {
         "blocking": ratio_samples(totals[:, REFUSED], totals[:, CALLS]),
         "max_pair_blocking": worst,
         "bandwidth_denial": ratio_samples(totals[:, REFUSED_MEGABITS], totals[:, MEGABITS]),
     }
+
+
+def _badness(by_pair: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Orders pairs by blocking, but puts those with enough calls to tell above all the others."""
+    calls, refused = by_pair[:, CALLS].sum(axis=0), by_pair[:, REFUSED].sum(axis=0)
+    return np.asarray(refused / np.maximum(calls, 1) + 2 * (calls >= _CALLS_TO_TELL))
 
 
 def _estimates(samples: Mapping[str, NDArray[np.float64]]) -> list[Estimate]:

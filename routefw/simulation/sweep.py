@@ -15,7 +15,7 @@ from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Scenario
 from routefw.routing import BoundMethod, Method, MethodLike, find_method
 from routefw.simulation.comparison import Comparison
-from routefw.simulation.engine import follows_plan
+from routefw.simulation.engine import compile_loop, follows_plan
 from routefw.simulation.grid import Case, expand
 from routefw.simulation.kept import KeptRuns
 from routefw.simulation.length import AskedLength, Budget, RunLength
@@ -57,7 +57,7 @@ def compare(
     Dask ``scheduler`` at an address. Each finished run is saved in the folder ``keep``, and with
     ``resume`` is not run again. A run that fails is listed in ``failures``, and stops no other.
 
-    >>> compare(load("example:ten-node-a"), ["dar", "dmar"], sweep={"load": [1, 1.1]}).runs
+    For example, ``compare(scenario, ["dar", "dmar"], sweep={"load": [1, 1.1]}).runs``.
     """
     found = [find_method(method) for method in methods]
     cases = expand(found, options or {}, sweep or {})
@@ -73,6 +73,8 @@ def compare(
     resumed = sum(case.identity in outcomes for case in cases)
     with open_workers(workers, scheduler) as pool:
         left = [case for identity, case in distinct.items() if identity not in outcomes]
+        if simulate and not scheduler and any(follows_plan(c.method, faults) for c in left):
+            compile_loop()
         for case, outcome in study.run(left, pool, progress or (lambda _: None)):
             outcomes[case.identity] = outcome
             if isinstance(outcome, Exception):

@@ -2,9 +2,8 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,16 +37,23 @@ class Flows:
         return np.add.reduceat(counts, np.flatnonzero(np.diff(self.pair, prepend=-1)), axis=-1)
 
 
+class Interval(NamedTuple):
+    """The four counts in all, and only ``CALLS`` and ``REFUSED`` for each flow, to stay small."""
+
+    totals: NDArray[np.float64]
+    flows: NDArray[np.uint32]
+
+
 @dataclass
 class Tally:
-    """``batches`` and ``intervals`` each hold arrays indexed by count and flow.
+    """``batches`` is indexed by batch, count and flow.
 
     ``readings`` has a row for each look at best effort: its batch, and then the ``Reading``.
     ``counts`` are the engine's.
     """
 
     batches: NDArray[np.float64]
-    intervals: list[NDArray[np.float64]] = field(default_factory=list)
+    intervals: list[Interval] = field(default_factory=list)
     utilization: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     readings: NDArray[np.float64] = field(default_factory=lambda: np.zeros((0, 4)))
     counts: Counter[str] = field(default_factory=Counter)
@@ -83,20 +89,25 @@ class Counting:
             counts = self._count(flow[start:stop], megabits[start:stop], refused[start:stop])
             self.tally.batches[batch] += counts
             self.reach_interval(interval)
-            self.tally.intervals[interval] += counts
+            totals, flows = self.tally.intervals[interval]
+            totals += counts.sum(axis=1)
+            flows += counts[:MEGABITS].astype(np.uint32)
             start = stop
 
     def reach_interval(self, interval: int) -> None:
         while len(self.tally.intervals) <= interval:
-            self.tally.intervals.append(np.zeros((4, len(self._flows))))
+            self.tally.intervals.append(
+                Interval(np.zeros(4), np.zeros((2, len(self._flows)), np.uint32))
+            )
 
     def _count(
         self, flow: NDArray[np.int64], megabits: NDArray[np.float64], refused: NDArray[np.bool_]
-    ) -> Sequence[NDArray[Any]]:
+    ) -> NDArray[np.float64]:
         size, lost = len(self._flows), np.flatnonzero(refused)
-        return (
+        counts = (
             np.bincount(flow, minlength=size),
             np.bincount(flow[lost], minlength=size),
             np.bincount(flow, megabits, size),
             np.bincount(flow[lost], megabits[lost], size),
         )
+        return np.array(counts, float)

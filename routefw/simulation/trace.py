@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.model import Request, Scenario
+from routefw.model import InputError, Plan, Request, Scenario
 
 BLOCK_CALLS = 2**14
 """Calls are handled in blocks, so that memory does not grow with a run. This size is small
@@ -66,6 +66,27 @@ class Trace:
             demand.duplex,
             float(self.time_s[call]),
         )
+
+    def require_playable(self, plan: Plan) -> None:
+        """A trace may have been built by hand, and compiled code checks nothing."""
+        planned, own = (
+            [(d.key, d.duplex) for d in s.demands] for s in (plan.scenario, self.scenario)
+        )
+        if planned != own:
+            raise InputError("the trace's demands are not the plan's; plan for trace.scenario")
+        if any(len(column) != len(self) for column in self.columns):
+            raise InputError("the trace's columns differ in length")
+        rules = {
+            "is out of order": np.diff(self.time_s, prepend=0) >= 0,
+            "needs a finite holding time": (self.holding_s >= 0) & np.isfinite(self.end_s),
+            "has no such demand": (self.demand >= 0) & (self.demand < len(own)),
+            "needs a bandwidth": (self.effective_mbps >= 1e-6) & (self.effective_mbps < 1e12),
+            "needs a mean within its bandwidth": (self.mean_mbps >= 0)
+            & (self.mean_mbps <= self.effective_mbps),
+        }
+        for problem, sound in rules.items():
+            if not sound.all():
+                raise InputError(f"call {sound.argmin()} of the trace {problem}")
 
     def count_before(self, time_s: float) -> int:
         return int(self.time_s.searchsorted(time_s))

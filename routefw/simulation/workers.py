@@ -161,9 +161,13 @@ class _Relay:
         try:
             result, messages = future.result()
         except BrokenExecutor:
-            return RoutefwError("its worker process died: it crashed, or ran out of memory")
-        except Exception as error:
+            return RoutefwError("the worker process died: it crashed, or ran out of memory")
+        except RoutefwError as error:
             return error
+        except Exception as error:
+            failure = RoutefwError(f"a worker failed with {error!r}")
+            failure.__cause__ = error
+            return failure
         for level, text in messages:
             if (level, text) not in self._said:
                 self._said.add((level, text))

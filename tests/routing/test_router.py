@@ -207,6 +207,21 @@ def test_a_planner_plans_again_on_the_links_that_are_left():
     router.set_links(first[:1], up=False)
     assert router.update(70, topology_changed=True)
     assert {first, *paths(router, 1)} == {BY_B, BY_C}
+    router.set_links(first[:1], up=True)
+    assert router.update(80, topology_changed=True)
+    assert router.plan is router.applied
+
+
+def test_a_protected_plan_stands_until_a_trunk_is_stranded():
+    network = routefw.Network.duplex([("A", "D", 10)] * 3)
+    scenario = Scenario(network, [Demand("A", "D", 1.0)])
+    routes = Route((0,)), Route((2,), "backup")
+    router = Router(Plan.from_routes(scenario, lambda _: routes, method="shortest-path"))
+    for link, replanned, path in ((0, False, (2,)), (2, True, (4,)), (4, True, ())):
+        router.set_links([link], up=False)
+        assert router.update(0, topology_changed=True) == replanned
+        assert paths(router, 1) == [path]
+    assert router.plan.trunks[0].routes == routes
 
 
 def test_a_plan_is_kept_if_none_can_do_after_a_failure(caplog):

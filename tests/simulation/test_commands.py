@@ -1,6 +1,7 @@
 """``routefw simulate`` and ``routefw compare``, as users run them."""
 
 import csv
+import os
 
 import pytest
 
@@ -62,3 +63,10 @@ def test_a_malformed_sweep_is_refused(sweep):
 
 def test_a_bad_duration_names_its_flag(cli):
     assert "--warmup" in cli("simulate", "example:ten-node-a", "--warmup", "soon", status=2).stderr
+
+
+def test_the_first_compilation_is_announced_and_cached(cli, tmp_path):
+    run = "simulate", "example:ten-node-a", "--requests", 10, "--warmup", 0
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert cli(*run, env=environment).stderr.count("compiling the simulator") == 1
+    assert "compiling" not in cli(*run, env=environment).stderr

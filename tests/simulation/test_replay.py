@@ -190,6 +190,32 @@ def test_a_replan_changes_the_method_for_its_duration():
     assert [e.decision.links for e in events if isinstance(e, Arrival)] == [(0,), (), (4, 3), ()]
 
 
-def test_a_trace_for_other_demands_is_refused():
-    with pytest.raises(routefw.InputError, match="not the plan's"):
-        replay(routefw.plan(triangle()), generate_trace(one_link(), 60))
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"scenario": triangle()}, "not the plan's"),
+        ({"time_s": np.array([2.0, 1.0])}, "call 1 of the trace is out of order"),
+        ({"holding_s": np.array([np.nan, 1.0])}, "call 0 .* finite holding time"),
+        ({"demand": np.array([0, 7])}, "no such demand"),
+        ({"mean_mbps": np.ones(1)}, "differ in length"),
+    ],
+)
+def test_a_trace_that_cannot_be_played_is_refused(change, message):
+    with pytest.raises(routefw.InputError, match=message):
+        replay(routefw.plan(one_link()), replace(calls(one_link(), (0, 1), (1, 1)), **change))
+
+
+def test_both_loops_agree_on_bursts_and_silences_of_any_length():
+    rng = np.random.default_rng(0)
+    gaps_s = rng.exponential(np.repeat([1e-4, 1e3, 0, 1, 1e7, 1e-2], 300))
+    holding_s = (
+        rng.exponential(12, len(gaps_s))
+        * gaps_s
+        * rng.choice([1, 1e6], len(gaps_s), p=[0.998, 0.002])
+    )
+    trace = calls(one_link(), *zip(gaps_s.cumsum(), holding_s, strict=True))
+    blocks = [trace[start : start + 100] for start in range(0, len(trace), 100)]
+    engines = [Engine(Router(routefw.plan(one_link())), (), compiled=way) for way in (True, False)]
+    compiled, hook = (np.concatenate([lost for _, lost in e.play(blocks)]) for e in engines)
+    assert np.array_equal(compiled, hook)
+    assert 0.1 < hook.mean() < 0.9

@@ -74,6 +74,20 @@ def test_each_pair_has_its_own_blocking_and_the_worst_is_named():
     assert result.max_pair_blocking == pytest.approx(result.pairs[0].blocking)
 
 
+def test_a_pair_with_a_handful_of_calls_is_not_taken_for_the_worst():
+    scenario = one_link()
+    network, rare = Network.duplex([("A", "B", 10)], "ABC"), Demand("A", "C", 0.01, "voice")
+    scenario = replace(scenario, network=network, demands=(*scenario.demands, rare))
+    result = simulate(scenario, requests=8000)
+    assert [(pair.target, pair.blocking.mean == 1) for pair in result.pairs] == [("B", 0), ("C", 1)]
+    assert result.max_pair_blocking == pytest.approx(result.pairs[0].blocking)
+
+
+def test_a_few_requests_are_found_after_a_long_pause():
+    scenario = one_link(10, 6000.0, Series(1000, (0.0, 1.0)))
+    assert simulate(scenario, requests=3, warmup_s=0).calls == 3
+
+
 def test_opposite_duplex_calls_share_one_cable():
     demands = [Demand(a, b, 4.0, "voice", duplex=True) for a, b in ("AB", "BA")]
     result = simulate(replace(one_link(), demands=demands), requests=300_000)
@@ -173,7 +187,7 @@ def with_best_effort(scenario, mbps):
 @pytest.mark.parametrize("name", ["shortest-path", "cspf"])
 def test_best_effort_delay_is_that_of_an_mm1_queue_in_what_calls_leave(name):
     scenario = with_best_effort(one_link(10, 8.0, burstiness=(2, 2)), 2.0)
-    result = simulate(scenario, name, requests=2000, replications=5, workers=1)
+    result = simulate(scenario, name, requests=1000, replications=12, workers=1)
     weights = np.cumprod([1, *(8 / np.arange(1, 11))])
     delays_s = 3200 / ((10 - np.arange(11) / 2 - 2) * 1e6)
     assert list(result.services) == ["voice"]
@@ -229,8 +243,9 @@ def test_a_fault_outside_the_run_is_pointed_out(caplog):
 
 def test_ten_times_the_duration_takes_no_more_memory():
     def peak_bytes(hours):
+        # The long warm-up lets the queue of calls reach its full size in both runs.
         tracemalloc.start()
-        simulate(one_link(1000, 1000.0), duration_s=3600 * hours)
+        simulate(one_link(1000, 1000.0), duration_s=3600 * hours, warmup_s=30_000)
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return peak
