@@ -8,6 +8,7 @@ from routefw.formats.document import Document
 from routefw.formats.draft import Draft, folded
 from routefw.formats.output import csv_bytes
 from routefw.formats.table import (
+    TOTALS,
     Row,
     Table,
     first_rows,
@@ -40,7 +41,6 @@ DEMANDS = ENDS | {
 }
 _LOADS = ("demand", "bandwidth", "erlangs")
 _NO_TRAFFIC = ("", "-", "–", "—", "x", "X")
-_MARGINS = ("total", "totals", "sum", "grand total")
 
 
 def read_demands(document: Document, draft: Draft) -> None:
@@ -140,7 +140,7 @@ class _Matrix:
 
     def _node(self, cell: str) -> str | None:
         """``None`` for a row or column of totals."""
-        if folded(cell) in _MARGINS and not self._draft.knows(cell):
+        if folded(cell) in TOTALS and not self._draft.knows(cell):
             return None
         return self._draft.node_called(unguarded(cell))
 

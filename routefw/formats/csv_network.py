@@ -86,10 +86,7 @@ def _read_links(table: Table, draft: Draft) -> None:
     document, listed = table.document, []
     for row in table:
         document.place = row.line
-        source, target = row.text("source"), row.text("target")
-        for end in (source, target):
-            if end not in draft.nodes:
-                draft.add_node(end)
+        source, target = (draft.mention_node(row.text(end)) for end in ENDS)
         capacity_mbps, details = row.rate("capacity"), _details(row, table)
         if row.flag("one way"):
             draft.add_link(source, target, capacity_mbps, object(), **details)

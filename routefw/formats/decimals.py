@@ -1,6 +1,7 @@
 """Whether ``1,000`` is one or a thousand."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
@@ -36,7 +37,10 @@ class DecimalMarks:
 
     def plain(self, cell: str) -> str:
         """A number with a decimal point and no thousands separators. Any unit is kept."""
-        if cell.isdigit() or not (number := _NUMBER.fullmatch(_SPACED_THOUSANDS.sub("", cell))):
+        if cell.isdigit():
+            return cell
+        cell = _SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", cell))
+        if not (number := _NUMBER.fullmatch(cell)):
             return cell
         sign, digits, unit = number.groups()
         mark = self._chosen or _evident_mark(digits) or self._usual_mark(digits)

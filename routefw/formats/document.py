@@ -1,6 +1,5 @@
-"""The one place where bytes become text, and where an error learns its file and line."""
+"""A file being read, from which an error learns its file and line."""
 
-import codecs
 import gc
 import logging
 import os
@@ -13,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from routefw.formats.decoding import Undecodable, decode
 from routefw.formats.units import parse_quantity, rate_unit
 from routefw.model import InputError, unknown
 
@@ -25,19 +25,6 @@ MAX_BYTES = 2**31
 MAX_DEPTH = 100
 
 _log = logging.getLogger(__name__)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it with gunzip",
-}
-_XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)")
 
 
 class PlacedError(InputError):
@@ -77,12 +64,15 @@ class Document:
     @cached_property
     def text(self) -> str:
         """The decoded text, with no byte-order mark and with ``\\n`` ending each line."""
-        text = self._decode().lstrip("\ufeff").rstrip("\x1a")
-        if "\0" in text:
-            raise self.error("this is not a text file")
+        try:
+            text, guessed = decode(self.data, self.charset)
+        except Undecodable as error:
+            raise self.error(str(error), error.line) from None
+        if guessed:
+            self.note(f"read {Path(self.name).name} as Windows-1252 (--charset)")
         if not text or text.isspace():
             raise self.error("the file is empty")
-        return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+        return text
 
     @cached_property
     def head(self) -> str:
@@ -168,53 +158,6 @@ class Document:
             raise
         except InputError as error:
             raise self.error(str(error)) from error.__cause__
-
-    def _decode(self) -> str:
-        for magic, what in _NOT_TEXT.items():
-            if self.data.startswith(magic):
-                raise self.error(f"this file is {what}")
-        if charset := _marked_charset(self.data) or self.charset:
-            return self._decode_as(charset)
-        try:
-            # Text in a legacy code page is all but never valid UTF-8, whatever its header says.
-            return self.data.decode()
-        except UnicodeDecodeError as error:
-            line = self.data.count(b"\n", 0, error.start) + 1
-        declared = _XML_DECLARATION.match(self.data)
-        if declared and not declared[1].lower().startswith(b"utf"):
-            return self._decode_as(declared[1].decode())
-        # Western words have an accent here and there; other scripts give unbroken runs.
-        if b"\0" not in self.data and re.search(
-            rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", self.data
-        ):
-            raise self.error(
-                "the text is neither UTF-8 nor Western European. Name its character set with "
-                "--charset, such as cp1251, cp1250, gbk or shift_jis",
-                line,
-            )
-        self.note(f"read {Path(self.name).name} as Windows-1252 (--charset)")
-        return self.data.decode("cp1252", "replace")
-
-    def _decode_as(self, charset: str) -> str:
-        try:
-            return self.data.decode(charset)
-        except UnicodeDecodeError as error:
-            line = self.data[: error.start].decode(charset, "replace").count("\n") + 1
-            cause = f"the text is cut short or is not {charset} (--charset)"
-            raise self.error(cause, line) from None
-        except (LookupError, ValueError):
-            raise self.error(f'unknown character set "{charset}" (--charset)') from None
-
-
-def _marked_charset(data: bytes) -> str | None:
-    for mark, charset in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return charset
-    # UTF-16 without a mark still shows itself: every other byte of ASCII is zero.
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 8 * min(even, odd) + 1:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -107,6 +107,13 @@ class Draft:
             self.names_by_id[id] = unique
         return unique
 
+    def mention_node(self, name: str) -> str:
+        """The node of this name, added if it is new: for files that need not list their nodes."""
+        if name in self.nodes:
+            return name
+        composed = unicodedata.normalize("NFC", name)  # macOS stores é as two characters.
+        return composed if composed in self.nodes else self.add_node(composed)
+
     def node_with_id(self, id: str) -> str:
         """The name of the node that was added with this ``id``."""
         if id not in self.names_by_id:

@@ -101,7 +101,7 @@ def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
         attributes = _normalized(node.attributes)
         name = str(attributes.get("name", attributes.get("label", node.id)))
         draft.add_node(name if name.strip() else node.id, _position(attributes), id=node.id)
-    for edge in graph.edges:
+    for edge in _in_order(graph):
         document.place = edge.place
         _add_edge(edge, document, draft)
     document.place = None
@@ -111,6 +111,14 @@ def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
         _read_embedded(about["routefw"], document, draft)
     elif about.get("demands"):
         _read_demands(about["demands"], document, draft)
+
+
+def _in_order(graph: Graph) -> list[GraphEdge]:
+    """Undirected edges in the order of their nodes: writers of one graph differ in theirs."""
+    if any(edge.directed for edge in graph.edges):
+        return graph.edges
+    rank = {node.id: position for position, node in enumerate(graph.nodes)}
+    return sorted(graph.edges, key=lambda e: sorted(rank.get(id, 0) for id in (e.source, e.target)))
 
 
 def _name_unused(kind: str, records: Iterable[Attributes], used: set[str], draft: Draft) -> None:
@@ -145,7 +153,8 @@ def _position(attributes: dict[str, Any]) -> tuple[float, float] | None:
 
 
 def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
-    attributes, details = _normalized(edge.attributes), {}
+    attributes = _normalized(edge.attributes)
+    details: dict[str, Any] = {}
     for name, parsers in _EDGE_FIELDS.items():
         if key := next((key for key in parsers if key in attributes), None):
             try:

@@ -46,7 +46,8 @@ def read_parts(parts: Parts, document: Document, draft: Draft) -> None:
     nodes = {}
     for name, (document.place, options) in parts.switches.items():
         nodes[name] = draft.add_node(str(options.get("label") or name), _position(options), name)
-    cables, edges = [], []
+    cables: list[Wire] = []
+    edges: list[Wire] = []
     for wire in parts.wires:
         document.place = wire.place
         for end in wire.ends:

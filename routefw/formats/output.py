@@ -5,37 +5,43 @@ import io
 import os
 import re
 import stat
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
 from routefw.formats.document import FilePath
 from routefw.model import InputError
 
-FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
-"""Text that a spreadsheet would run, or that looks like such text once guarded."""
+FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]|'*#(?![^ #])")
+"""Text that would be run by a spreadsheet or skipped as a comment, with any guard before it."""
+_CHUNK_ROWS = 20_000
 
 
-def write_atomically(path: FilePath, content: str | bytes) -> None:
+def write_atomically(path: FilePath, content: str | bytes | Iterable[bytes]) -> None:
     """Replace a file in one step, so that a failure leaves the old one as it was."""
     data = content.encode() if isinstance(content, str) else content
+    chunks = [data] if isinstance(data, bytes) else data
     target = Path(path)
     try:
         if target.exists() and not target.is_file():
-            target.write_bytes(data)  # A pipe or /dev/stdout must not be renamed over.
+            with target.open("wb") as pipe:  # Such as /dev/stdout, which must not be renamed over.
+                pipe.writelines(chunks)
         else:
-            _replace(Path(os.path.realpath(target)), data)
+            _replace(Path(os.path.realpath(target)), chunks)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}") from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, chunks: Iterable[bytes]) -> None:
     temporary = target.with_name(f".routefw-{os.urandom(6).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
             if target.exists():
                 os.fchmod(file.fileno(), stat.S_IMODE(target.stat().st_mode))
-            file.write(data)
+            file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
@@ -44,20 +50,28 @@ def _replace(target: Path, data: bytes) -> None:
 
 
 def write_csv(path: FilePath, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write flat records. Text such as ``=A1`` gets a leading apostrophe, and so stays text."""
-    write_atomically(path, csv_bytes(rows))
+    """Write flat records as they come, under the keys of the first.
+
+    Text such as ``=A1`` gets a leading apostrophe, so that a spreadsheet does not run it.
+    """
+    records = iter(rows)
+    first = list(islice(records, 1))
+    write_atomically(path, _csv_chunks(chain(first, records), list(first[0])) if first else b"")
 
 
-def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Iterable[str] = ()) -> bytes:
-    records = list(rows)
-    header = list(columns) or list(dict.fromkeys(key for record in records for key in record))
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(_guarded, header))
-    writer.writerows([_guarded(record.get(key)) for key in header] for record in records)
-    text = buffer.getvalue()
-    # Without the mark, Excel reads accents in the machine's code page.
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> bytes:
+    return b"".join(_csv_chunks(rows, list(columns)))
+
+
+def _csv_chunks(rows: Iterable[Mapping[str, Any]], columns: list[str]) -> Iterator[bytes]:
+    lines = chain([columns], ([row.get(column) for column in columns] for row in rows))
+    for number in count():
+        buffer = io.StringIO()
+        csv.writer(buffer).writerows(map(_guarded, line) for line in islice(lines, _CHUNK_ROWS))
+        if not (text := buffer.getvalue()):
+            return
+        # Without a byte-order mark, Excel reads accents in the machine's code page.
+        yield text.encode("utf-8-sig" if number == 0 and not text.isascii() else "utf-8")
 
 
 def _guarded(cell: Any) -> Any:

@@ -1,7 +1,7 @@
 """Plan files: self-contained JSON that reads back to an equal plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from routefw.formats.document import Document, FilePath, bulk_allocation
@@ -55,7 +55,7 @@ def plan_to_json(plan: Plan) -> bytes:
 
 def read(document: Document, draft: Draft) -> None:
     """A plan file as an input gives its scenario."""
-    draft.adopt(exact_scenario(_outline(document)["scenario"], document, ("scenario",)))
+    draft.adopt(_scenario(_outline(document), document))
 
 
 def _reference(demand: Demand) -> dict[str, Any]:
@@ -90,15 +90,32 @@ def _outline(document: Document) -> PlanEntry:
 def _read_plan(document: Document) -> Plan:
     with document.reading(), bulk_allocation():
         entry: dict[str, Any] = dict(_outline(document))
+        scenario = _scenario(entry, document)
+        del entry["format"], entry["scenario"]
         document.json.clear()  # From here on, each record is freed as soon as it is used.
-        del entry["format"]
-        scenario = exact_scenario(entry.pop("scenario"), document, ("scenario",))
         trunks = tuple(_trunks(entry.pop("trunks"), scenario, document))
         unrouted = tuple(_unrouted(entry.pop("unrouted", []), scenario, document))
         plan = Plan(scenario, trunks, unrouted, **entry)
         if problem := plan_problem(plan, scenario):
             raise InputError(problem)
     return plan
+
+
+def _scenario(outline: Mapping[str, Any], document: Document) -> Scenario:
+    """Another program may write only the links. The trunks then stand for the demands."""
+    tree = {"directed": True} | outline["scenario"]
+    if "demands" not in tree:
+        trunks = [
+            checked(TrunkEntry, record, document, ("trunks", position))
+            for position, record in enumerate(outline["trunks"])
+        ]
+        tree["demands"] = [
+            {key: value for key, value in trunk.items() if key not in ("routes", "overflow")}
+            for trunk in trunks
+        ]
+        services = dict.fromkeys(trunk["service"] for trunk in trunks)
+        tree.setdefault("services", [{"name": name} for name in services])
+    return exact_scenario(tree, document, ("scenario",))
 
 
 def _trunks(records: list[Any], scenario: Scenario, document: Document) -> Iterator[Trunk]:

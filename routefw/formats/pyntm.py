@@ -1,5 +1,6 @@
 """pyNTM model files: tab-separated ``*_TABLE`` sections, with a row for each direction."""
 
+import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -32,37 +33,37 @@ class _Record(dict[str, str]):
 
 
 def read(document: Document, draft: Draft) -> None:
-    demands = []
+    demands, lines_of_links = [], {}
     for table, record in _records(document):
+        line = cast(int, document.place)
         draft.unused += [_UNUSED[key] for key in (table, *record) if key in _UNUSED]
         if table == "INTERFACES_TABLE":
+            lines_of_links[len(draft.links)] = line
             _add_interface(record, document, draft)
         elif table == "NODES_TABLE":
             _add_node(record, draft)
         elif table == "DEMANDS_TABLE":
-            demand = Demand(record["source"], record["dest"], document.rate(record["traffic"]))
-            demands.append((cast(int, document.place), demand))
+            demands.append((line, record))
         elif table not in _UNUSED:
             draft.unused.append(table)
-    for document.place, demand in demands:
-        draft.add_demand(demand)
-    if one_way := sum(link.reverse is None for link in draft.links):
-        document.note(f"kept {one_way} interfaces that have no opposite as one-way links")
+    for link in draft.links:
+        if link.reverse is None:
+            cause = f"this circuit has no interface back from {link.target} to {link.source}"
+            raise document.error(cause, lines_of_links[link.id])
+    for document.place, record in demands:
+        ends = draft.node_called(record["source"]), draft.node_called(record["dest"])
+        draft.add_demand(Demand(*ends, document.rate(record["traffic"])))
 
 
 def _add_interface(record: _Record, document: Document, draft: Draft) -> None:
-    ends = record["node_object_name"], record["remote_node_object_name"]
-    for end in ends:
-        if end not in draft.nodes:
-            draft.add_node(end)
+    source = draft.mention_node(record["node_object_name"])
+    target = draft.mention_node(record["remote_node_object_name"])
     weight, capacity_mbps = parse_number(record["cost"]), document.rate(record["capacity"])
-    draft.add_link(*ends, capacity_mbps, record.get("circuit_id"), weight=weight)
+    draft.add_link(source, target, capacity_mbps, record.get("circuit_id"), weight=weight)
 
 
 def _add_node(record: _Record, draft: Draft) -> None:
-    name = record["name"]
-    if name not in draft.nodes:
-        draft.add_node(name)
+    name = draft.mention_node(record["name"])
     if "lon" in record and "lat" in record:
         position = (
             parse_number(record["lon"], signed=True),
@@ -73,32 +74,41 @@ def _add_node(record: _Record, draft: Draft) -> None:
 
 def _records(document: Document) -> Iterator[tuple[str, _Record]]:
     """Each row with its table's title. Empty fields are left out."""
-    table, separator = "", "\t"
-    columns: list[str] | None = None
+    tables: list[str] = []
+    columns: list[str] = []
+    separator = None
     for line in document.lines():
         if title := re.fullmatch(r'[\s"]*(\w+_TABLE)[\s",;]*', line, re.IGNORECASE):
-            table, columns = title[1].upper(), None
-        elif not table or not line.strip("\t ,;") or line.startswith("#"):
+            tables.append(title[1].upper())
+            columns = []
+        elif not tables or not line.strip("\t ,;") or line.startswith("#"):
             continue
-        elif columns is None:
+        elif not columns:
             separator = next((mark for mark in "\t;," if mark in line), separator)
-            columns = _header(line, table)
+            columns = _header(line, tables[-1])
         else:
-            fields = _fields(line, separator)
-            yield table, _Record((c, f) for c, f in zip(columns, fields, strict=False) if f)
+            pairs = zip(columns, _fields(line, separator), strict=False)
+            yield tables[-1], _Record((column, field) for column, field in pairs if field)
+    if "DEMANDS_TABLE" not in tables:
+        raise InputError("the file is cut short: it has no DEMANDS_TABLE")
 
 
 def _header(line: str, table: str) -> list[str]:
     """The columns by name if the header has pyNTM's names; else by position, as pyNTM does."""
     named = re.findall(r"\w+", re.sub(r"\([^()]*\)", "", line.lower()))
-    usual = list(_COLUMNS.get(table, named))
-    if re.search(r"(^|[\s,;])-?\d", line):
+    usual = list(_COLUMNS.get(table, ["name"]))
+    if table in _COLUMNS and any(word.isdigit() for word in named):
         raise InputError(f"expected the header of {table}: {' '.join(usual[:5])}")
-    return named + usual[len(named) :] if set(named) <= set(usual) else usual
+    if set(named) <= set(usual):
+        return named + [column for column in usual[len(named) :] if column not in named]
+    return usual
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    # pyNTM itself splits on any white space, so some files mix spaces in.
-    fields = [field.strip().strip('"') for field in line.split(separator)]
-    spaced = separator == "\t" and ("\t" not in line.strip() or "  " in line.strip())
-    return line.split() if spaced else fields
+def _fields(line: str, separator: str | None) -> list[str]:
+    """A spreadsheet that saves the file again may change the separator, and add quotes."""
+    if separator is None:
+        return line.split()
+    try:
+        return [field.strip() for field in next(csv.reader([line], delimiter=separator))]
+    except csv.Error as error:
+        raise InputError(str(error)) from None

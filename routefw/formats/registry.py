@@ -1,8 +1,10 @@
 """The known formats, and how a file's is recognised: by content, then by extension."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -76,13 +78,16 @@ _GENERAL = (
 def all_formats() -> Iterator[Format]:
     """Added formats come before the general ones, so that they may be kinds of JSON or CSV."""
     yield from _DISTINCTIVE
-    yield from _added_formats()
+    yield from _added_formats(tuple(sys.path))
     yield from _GENERAL
 
 
-def _added_formats() -> Iterator[Format]:
+@cache
+def _added_formats(search_path: tuple[str, ...]) -> list[Format]:
+    """Found once for each ``sys.path``: the search takes longer than reading a small file."""
     from importlib.metadata import entry_points
 
+    formats = []
     for entry in entry_points(group="routefw.formats"):
         try:
             added = entry.load()
@@ -90,7 +95,8 @@ def _added_formats() -> Iterator[Format]:
             raise PluginError(f'format "{entry.name}" failed to load: {error!r}') from error
         if not isinstance(added, Format):
             raise PluginError(f'format "{entry.name}": {entry.value} is not a Format')
-        yield added
+        formats.append(added)
+    return formats
 
 
 def format_named(name: str) -> Format:

@@ -316,7 +316,7 @@ class PlanEntry(TypedDict, total=False):
     update_interval_s: float | None
     reservation_mbps: tuple[float, ...]
     # These are checked on their own, a record at a time, so that they are never held twice.
-    scenario: Required[Any]
+    scenario: Required[dict[str, Any]]
     trunks: Required[list[Any]]
     unrouted: list[Any]
 
@@ -368,7 +368,7 @@ def require_format(tree: Any, what: str) -> None:
     if not isinstance(tree, dict):
         raise InputError(f"expected {what}: a mapping of keys to values")
     version = tree.get("format", FORMAT)
-    if str(version) != str(FORMAT):
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"this is {what} of format {version!s:.20}, and this routefw reads format {FORMAT}. "
             "If a newer version wrote it, upgrade routefw"

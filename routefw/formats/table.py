@@ -18,6 +18,7 @@ Columns = Mapping[str, Sequence[str]]
 
 SEPARATORS = (",", ";", "\t", "|", " ", ":")
 TITLE_ROWS = 50
+TOTALS = ("total", "totals", "sum", "grand total")
 MAX_COLUMNS = 200
 """Only so many columns are searched for headings."""
 _END = "\0"  # Cannot be in the text, so only an unclosed quote can swallow it.
@@ -76,7 +77,7 @@ def first_rows(document: Document) -> Iterator[tuple[str, int, list[str]]]:
 
 def is_comment(cells: list[str]) -> bool:
     """``#1`` may be a node's name."""
-    return cells[0][:1] == "#" and (cells[0][1:2] in ("", " ", "#") or not any(cells[1:]))
+    return cells[0][:1] == "#" and (cells[0][1:2] in ("", " ", "#") or len(cells) == 1)
 
 
 def unguarded(cell: str) -> str:
@@ -113,11 +114,14 @@ class Table:
     ) -> "Table | None":
         """The table under the first row that names every required column."""
         for separator, line, cells in first_rows(document):
+            if separator == " " and cells[0] == "#":
+                cells = cells[1:]
             matched = _match_header(cells, columns)
             if matched and matched.keys() >= set(required):
                 table = cls(document, separator, line, cells, columns, required)
-                table._refuse_repeated_headings()
-                return table
+                if not table._header_is_data():
+                    table._refuse_repeated_headings()
+                    return table
         return None
 
     @classmethod
@@ -136,6 +140,9 @@ class Table:
         for line, cells in split_rows(self.document, self._separator):
             if line <= self.header_line or is_comment(cells) or cells == self._header:
                 continue
+            if cells[0].lower().rstrip(":") in TOTALS and any(cells[2:]) and not cells[1]:
+                self.document.note(f"left out the totals on line {line}")
+                continue
             row = Row(self, line, cells)
             if len(cells) < width:
                 if line == last_line and all_full and self._header[-1]:
@@ -148,6 +155,17 @@ class Table:
                     f'Put quotes round a name or number that holds "{self._separator}"'
                 )
             yield row
+
+    def _header_is_data(self) -> bool:
+        """``a,b`` may be a header, or a link between nodes of those names."""
+        letters = {column.heading for column in self.columns.values() if len(column.heading) == 1}
+        if not letters:
+            return False
+        if any(cell[:1].isdigit() for cell in self._header):
+            return True
+        rows = split_rows(self.document, self._separator)
+        recurs = (letters & set(cells) for line, cells in rows if line > self.header_line)
+        return len(letters) == len(self.columns) and ("".join(letters).isupper() or any(recurs))
 
     def _refuse_repeated_headings(self) -> None:
         headings = [folded(heading) for heading in self._header]

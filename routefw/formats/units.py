@@ -13,6 +13,9 @@ from routefw.model.fault import FaultKind
 Unit = Callable[[str], Decimal | None]
 """Gives the size of a named unit in the model's own, or ``None`` for an unknown name."""
 
+MAX_NUMBER = 1e18
+"""Far above any real quantity, and far enough below overflow that sums stay finite."""
+
 _QUANTITY = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(\D*)", re.ASCII)
 _RATE = re.compile(r"([kmgt]?)(?:(bits?|bytes?|b)(?:/s|ps|/sec|persec)?|e|be|ige)?", re.IGNORECASE)
 _MBPS = {"": "1e-6", "k": "1e-3", "m": "1", "g": "1e3", "t": "1e6"}
@@ -70,6 +73,8 @@ def parse_quantity(value: object, units: Unit, bare: str = "", *, signed: bool =
         number = _with_unit(str(value).strip().replace("−", "-"), units, bare)
     if not math.isfinite(number):
         raise InputError(f'"{value!s:.40}" is not a finite number')
+    if abs(number) > MAX_NUMBER:
+        raise InputError(f'"{value!s:.40}" is over the limit of {MAX_NUMBER:g}')
     if number < 0 and not signed:
         raise InputError(f'"{value!s:.40}" is negative')
     return number

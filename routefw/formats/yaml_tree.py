@@ -60,7 +60,7 @@ class _Builder:
         if self._wanted and keys == self._wanted[: len(keys)]:
             self.line_of_wanted = line
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor)
+            return self._alias(str(event.anchor))
         if event.tag not in _PLAIN_TAGS:
             raise InputError(f'the YAML tag "{event.tag:.60}" is not allowed')
         if len(keys) > MAX_DEPTH:
