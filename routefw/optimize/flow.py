@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
 class FlowProblem:
     """Split commodities over paths, on top of a fixed background load.
 
-    Every commodity must be routable. A column of the master program routes a whole bundle of
+    There must be commodities, all routable. A column of the master program routes a whole bundle of
     commodities from one source on their cheapest paths, so the program's size follows the
     network's, not the traffic matrix's. Only the link prices behind a column are stored; its
     paths are found again if it is used.
@@ -53,6 +53,7 @@ class FlowProblem:
         self._commodities, self._gap = commodities, gap
         self._deadline, self._progress = deadline, progress
         self._bundle_of = _bundles(commodities)
+        self._bundle_count = int(self._bundle_of[-1]) + 1
         places = self._bundle_of.astype(np.int32), np.arange(len(commodities), dtype=np.int32)
         self._bundle_mbps = sparse.csr_array((commodities.mbps, places))
         if background_mbps is None:
@@ -75,7 +76,8 @@ class FlowProblem:
         cheapest paths. That gives the lower bound, which so rests on no solver tolerance.
         """
         lower = float(self._background.max())
-        self._master.minimise(len(self._bundle_mbps.indptr), np.zeros(len(self._background)))
+        # An objective of about 1 a bundle keeps reduced costs well above HiGHS's tolerance.
+        self._master.minimise(self._bundle_count, np.zeros(len(self._background)))
         while True:
             prices = self._master.solve()
             upper = float(self._master.utilizations().max())
@@ -93,7 +95,7 @@ class FlowProblem:
         """
         costs = self._commodities.network.costs * self._unit_mbps
         own = self._master.utilizations() - self._background
-        unit = float(costs @ own) / len(self._bundle_mbps.indptr) or 1.0
+        unit = float(costs @ own) / self._bundle_count or 1.0
         costs, peak, lower = costs / unit, ceiling / self._scale * (1 + 1e-9), 0.0
         self._master.minimise(0.0, costs, peak)
         while True:
@@ -112,7 +114,7 @@ class FlowProblem:
         for tag in np.unique(master.tags[used]):
             columns = used & (master.tags == tag)
             share_of = np.bincount(
-                master.bundles[columns], master.shares[columns], self._bundle_mbps.shape[0]
+                master.bundles[columns], master.shares[columns], self._bundle_count
             )[self._bundle_of]
             members = np.flatnonzero(share_of)
             owners.append(members)
@@ -132,6 +134,7 @@ class FlowProblem:
         capacities, prices = network.capacities_mbps, network.costs.copy()
         routings, total_mbps, peak = [], np.zeros(len(capacities)), 0.0
         for count in range(1, _WARM_UP_ROUNDS + 1):
+            self._progress(f"finding paths to start from, round {count} of {_WARM_UP_ROUNDS}")
             routings.append(self._route(prices))
             total_mbps += routings[-1].sum(axis=0)
             utilizations = (self._background_mbps + total_mbps / count) / capacities

@@ -70,7 +70,8 @@ class Program:
     """
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        # highspy's type stubs lack some of its methods.
+        self._highs: Any = highspy.Highs()
         self._integer = np.zeros(0, bool)
         self.set_option("output_flag", False)
 

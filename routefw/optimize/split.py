@@ -9,7 +9,8 @@ from scipy import sparse
 from routefw.optimize.commodities import Commodities, PathSet
 from routefw.optimize.program import Floats, Indices, Program
 
-_NEGLIGIBLE = 1e-9
+_TOLERANCE = 1e-9
+_NEGLIGIBLE_SHARE = 3e-7
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def vertex(split: Split, commodities: Commodities, background_mbps: Floats) -> S
     _, rivals = np.unique(firsts[others], return_inverse=True)
 
     program = Program()
-    program.set_option("primal_feasibility_tolerance", _NEGLIGIBLE)
+    program.set_option("primal_feasibility_tolerance", _TOLERANCE)
     program.add_columns(costs / (abs(costs).mean() or 1.0), upper=1)
     program.add_rows(
         -math.inf, 1, sparse.csr_array((np.ones(len(others)), (rivals, np.arange(len(others)))))
@@ -56,10 +57,11 @@ def vertex(split: Split, commodities: Commodities, background_mbps: Floats) -> S
     )
     solution = program.solve()
     if solution.status != "optimal":
+        # The split in hand is feasible, so only rounding leads here. It merely has more paths.
         return split
     shares = 1 - np.bincount(firsts[others], solution.values, len(firsts))
     shares[others] = solution.values
-    return _kept(split, np.flatnonzero(shares > _NEGLIGIBLE), shares)
+    return _kept(split, np.flatnonzero(shares > _NEGLIGIBLE_SHARE), shares)
 
 
 def _merged(split: Split) -> Split:

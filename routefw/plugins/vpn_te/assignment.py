@@ -10,6 +10,8 @@ from routefw.optimize import Split
 from routefw.plugins.vpn_te.job import Indices, Job
 from routefw.plugins.vpn_te.layout import Layout, Shares
 
+_GREEDY_STARTS = 8
+
 
 def assign_vpns(job: Job, demands: Indices, commodity_of: Indices, split: Split) -> Layout:
     """Lay out demands so that each LSP gets as nearly as possible its share in ``split``."""
@@ -49,20 +51,16 @@ def _divide(
 def pack(sizes: Sequence[float], targets: Sequence[float], costs: Sequence[float]) -> list[int]:
     """Choose a bin for each item, to keep Σ cost · |target − content| small (equation 29).
 
-    Bins are filled from the smallest up, each by a greedy subset sum that skips an item too large
-    for it. Whatever is left over goes, the best move first, where it adds the least error.
+    Bins are filled from the smallest up. Whatever is left over goes, the best move first, where it
+    adds the least error.
     """
     bins, room = [0] * len(sizes), list(targets)
-    waiting = sorted(range(len(sizes)), key=lambda item: -sizes[item])
+    waiting = set(range(len(sizes)))
     for chosen in sorted(range(len(targets)), key=targets.__getitem__):
-        skipped = []
-        for item in waiting:
-            if sizes[item] <= room[chosen]:
-                bins[item] = chosen
-                room[chosen] -= sizes[item]
-            else:
-                skipped.append(item)
-        waiting = skipped
+        for item in _subset_sum(sizes, waiting, targets[chosen]):
+            bins[item] = chosen
+            room[chosen] -= sizes[item]
+            waiting.remove(item)
 
     def added_error(move: tuple[int, int]) -> float:
         item, chosen = move
@@ -74,3 +72,22 @@ def pack(sizes: Sequence[float], targets: Sequence[float], costs: Sequence[float
         room[chosen] -= sizes[item]
         waiting.remove(item)
     return bins
+
+
+def _subset_sum(sizes: Sequence[float], items: set[int], room: float) -> list[int]:
+    """Fill a bin greedily, from each of the largest items in turn, and keep the fullest result.
+
+    One start is not enough for a small bin, which its first item may all but fill.
+    """
+    fitting = sorted((item for item in items if sizes[item] <= room), key=lambda i: -sizes[i])
+    fillings = (_greedy(sizes, fitting[start:], room) for start in range(_GREEDY_STARTS))
+    return max(fillings, key=lambda taken: sum(sizes[item] for item in taken))
+
+
+def _greedy(sizes: Sequence[float], items: list[int], room: float) -> list[int]:
+    taken = []
+    for item in items:
+        if sizes[item] <= room:
+            taken.append(item)
+            room -= sizes[item]
+    return taken

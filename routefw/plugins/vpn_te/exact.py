@@ -14,7 +14,7 @@ from routefw.paths import k_shortest_paths
 from routefw.plugins.vpn_te.job import Floats, Indices, Job
 from routefw.plugins.vpn_te.layout import Layout, Shares
 
-_MOST_CHOICES = 20_000
+_MOST_CHOICES = 5_000
 _TINY_CHOICES = 300
 _TINY_VPN_DEMANDS = 12
 
@@ -68,21 +68,23 @@ def solve_exactly(job: Job, choices: list[Choice], lower_bound: float) -> tuple[
     if options.lsp_limit:
         start = np.append(start, _limit_lsps(job, program, choices, first_paths))
 
-    values, proven = _improve(job, program, start, "maximum utilization")
+    values, proven = _improve(job, program, start, "maximum utilization", job.seconds_left / 2)
     if options.criterion != "utilization":
         costs = loads_mbps @ network.costs
         ceiling = options.ceiling((values[taken] @ utilizations).max() * scale) / scale
         program.set_bounds(peak, 0, ceiling * (1 + 1e-9))
         program.set_costs(peak, 0)
         program.set_costs(taken, costs / (costs.mean() or 1.0))
-        values, cheapest = _improve(job, program, values, "cost")
+        values, cheapest = _improve(job, program, values, "cost", job.seconds_left)
         proven &= cheapest
     return _layout(job, choices, values[taken]), proven
 
 
-def _improve(job: Job, program: Program, start: Floats, objective: str) -> tuple[Floats, bool]:
+def _improve(
+    job: Job, program: Program, start: Floats, objective: str, seconds: float
+) -> tuple[Floats, bool]:
     job.progress(f"exact solver: minimising the {objective}")
-    solution = program.solve(time_limit_s=job.seconds_left, gap=job.options.gap, start=start)
+    solution = program.solve(time_limit_s=seconds, gap=job.options.gap, start=start)
     return solution.values if solution.feasible else start, solution.status == "optimal"
 
 

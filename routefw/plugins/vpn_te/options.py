@@ -13,9 +13,9 @@ class Options(MethodOptions):
     gamma: float = Field(1.0, ge=1)
     """Let links fill to this multiple of the least maximum utilization, for fewer LSPs."""
     classes: Literal["auto", "in-turn", "together"] = "auto"
-    """Plan the services in turn, highest first, or together; auto: in turn if that loses nothing."""
+    """Plan services in turn, highest first, or together; auto: in turn if that loses nothing."""
     overload: Literal["fail", "allow", "admit-vpns", "admit-classes"] = "fail"
-    """When traffic does not fit: fail, overfill links, or admit VPNs or their classes by revenue."""
+    """If traffic does not fit: fail, overfill links, or admit VPNs or their classes by revenue."""
     solver: Literal["auto", "heuristic", "exact"] = "auto"
     """How VPNs are put on LSPs; auto solves the exact integer program only for tiny cases."""
     lsp_limit: int | None = Field(None, ge=1)
