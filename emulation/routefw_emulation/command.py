@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,6 +11,9 @@ import routefw
 from routefw.cli.choice import MethodChoice
 from routefw.cli.output import Output, progress
 from routefw.cli.source import Source
+
+if TYPE_CHECKING:
+    from routefw.simulation import Trace
 
 _PROBLEMS_SHOWN = 3
 
@@ -64,12 +67,15 @@ def emulate(
     """
     from routefw.formats import parse_duration
 
-    subject, planning = _subject(source, choice)
+    subject, method, options = choice.subject(source)
+    saved = isinstance(subject, routefw.Plan)
     # A spinner would draw over the prompt.
     with nullcontext() if shell else progress("emulating") as show:
         result = routefw.emulate(
             subject,
-            **planning,
+            None if saved else method,
+            options=None if saved else options,
+            seed=None if saved else source.seed,
             backend=backend,
             encoding=encoding,
             faults=faults or (),
@@ -89,20 +95,7 @@ def emulate(
         raise typer.Exit(1)
 
 
-def _subject(
-    source: Source, choice: MethodChoice
-) -> "tuple[routefw.Scenario | routefw.Plan, dict[str, Any]]":
-    """What to emulate, and how to plan it. A plan file stands as it is, unless flags change it."""
-    from routefw.formats import is_plan_file
-
-    name, options = choice.resolve()
-    as_saved = not (choice.method or choice.settings or source.demands) and source.load_factor == 1
-    if as_saved and is_plan_file(source.input):
-        return routefw.load_plan(source.input), {}
-    return source.load(), {"method": name, "options": options, "seed": source.seed}
-
-
-def _read_trace(path: Path, subject: "routefw.Scenario | routefw.Plan", source: Source) -> Any:
+def _read_trace(path: Path, subject: "routefw.Scenario | routefw.Plan", source: Source) -> "Trace":
     from routefw.simulation import read_trace
 
     scenario = subject.scenario if isinstance(subject, routefw.Plan) else subject

@@ -22,6 +22,7 @@ WINDOW = 80
 
 _LONGEST_STREAM_S = 900.0
 _STALL_S = 0.002
+_CATCH_UP_S = 0.02
 
 
 class Flow(NamedTuple):
@@ -72,8 +73,8 @@ class Prober:
     def __init__(self, backend: Backend) -> None:
         self.sent = 0
         self.received = 0
-        self.lag_s = 0.0
-        """How far the latest streams fell behind their timetable."""
+        self.slipped_s = 0.0
+        """How much time the latest streams lost to stalls of the sender."""
         self._backend = backend
         self._wiring = backend.wiring
         self._journeys: dict[int, Journey] = {}
@@ -107,17 +108,16 @@ class Prober:
         self.finish()
 
     def _pace(self, streams: Sequence[Stream], stop: threading.Event) -> None:
-        self.lag_s, start = 0.0, time.monotonic()
+        self.slipped_s, start = 0.0, time.monotonic()
         due = [((n + 0.5) / len(streams) / s.packets_per_s, n) for n, s in enumerate(streams)]
         heapify(due)
         while due and due[0][0] < _LONGEST_STREAM_S and not stop.is_set():
             due_s, number = due[0]
-            if (early_s := start + due_s - time.monotonic()) > 0:
+            if (early_s := start + self.slipped_s + due_s - time.monotonic()) > 0:
                 stop.wait(early_s)
                 continue
-            self.lag_s = max(self.lag_s, -early_s)
             # Making up for a long stall at once would be a burst that the flow never asked for.
-            start += max(-early_s - 0.02, 0)
+            self.slipped_s += max(-early_s - _CATCH_UP_S, 0)
             stream = streams[number]
             stream.journeys.append(self._send(stream.flow, stream.size))
             heapreplace(due, (due_s + 1 / stream.packets_per_s, number))

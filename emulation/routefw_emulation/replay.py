@@ -10,9 +10,10 @@ from routefw.model import InputError, Path, Plan, RoutefwError, Scenario
 from routefw.routing import find_method
 from routefw.simulation import Departure, Event, FaultChange, Trace, Update, generate_trace, replay
 from routefw.teletraffic import predict_blocking
-from routefw_emulation.checks import rates
 from routefw_emulation.checks.calls import Call, CallPlayer
 from routefw_emulation.checks.check import Check, witnessed
+from routefw_emulation.checks.policing import check_policing
+from routefw_emulation.checks.queueing import check_queues, has_both_classes
 from routefw_emulation.result import Comparison, Emulation
 from routefw_emulation.scaling import Scaled, scale_for_replay, spread
 from routefw_emulation.testbed import Testbed
@@ -81,7 +82,7 @@ def _play(bed: Testbed, result: Emulation, events: Sequence[Event]) -> None:
     result.checks += [*witnessed(bed.backend, play), *queues]
     admitted = [call.request for call in player.calls.values() if call.decided.admitted]
     requests = admitted[-_POLICING_TRIES:]
-    result.checks += witnessed(bed.backend, lambda: [rates.check_policing(bed, requests)])
+    result.checks += witnessed(bed.backend, lambda: [check_policing(bed, requests)])
 
 
 def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
@@ -95,13 +96,13 @@ def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
 
 
 def _check_queues(bed: Testbed, result: Emulation, player: CallPlayer) -> list[Check]:
-    if not rates.has_both_classes(bed):
+    if not has_both_classes(bed.plan.scenario):
         return []
     # Best effort must be free to flood a link, even if it has calls.
     plan = bed.controller.plan()
     bed.apply(plan)
     qos = player.qos_traffic()
-    checks = witnessed(bed.backend, lambda: rates.check_queues(bed, result, qos, calls=True))
+    checks = witnessed(bed.backend, lambda: check_queues(bed, result, qos))
     bed.apply(plan, admitted_only=True)
     return checks
 

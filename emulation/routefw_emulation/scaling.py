@@ -10,7 +10,7 @@ from routefw.model import Demand, Fault, InputError, Network, Scenario, Series, 
 DEFAULT_REQUESTS = 2000
 
 _HOLDING_TIMES = 4
-_LEAST_CALLS_A_LINK = 4
+_LEAST_CALLS_A_LINK = 2
 _AFTER_LAST_FAULT = 1.25
 
 

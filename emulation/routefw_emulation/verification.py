@@ -8,9 +8,9 @@ from functools import partial
 from routefw.formats import parse_fault
 from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod
-from routefw_emulation.checks import rates
-from routefw_emulation.checks.check import Check, witnessed
+from routefw_emulation.checks.check import witnessed
 from routefw_emulation.checks.faults import FaultPlayer, timeline
+from routefw_emulation.checks.queueing import check_queues, has_both_classes
 from routefw_emulation.checks.static import check_trunks
 from routefw_emulation.checks.tcp import check_tcp
 from routefw_emulation.result import Emulation
@@ -27,8 +27,8 @@ def verify(
     plans = _replans(bed, parsed)
     with reporting(bed) as result:
         check_plan(bed, result, packets)
-        if rates.has_both_classes(bed):
-            result.checks += witnessed(bed.backend, partial(_check_queues, bed, result))
+        if has_both_classes(bed.plan.scenario):
+            result.checks += witnessed(bed.backend, partial(check_queues, bed, result))
         player = FaultPlayer(bed, result, plans)
         for step in timeline(parsed):
             result.checks += witnessed(bed.backend, partial(player.play, step))
@@ -55,10 +55,6 @@ def reporting(bed: Testbed) -> Iterator[Emulation]:
     yield result
     result.packets_sent = bed.prober.sent - sent
     result.packets_received = bed.prober.received - received
-
-
-def _check_queues(bed: Testbed, result: Emulation) -> list[Check]:
-    return rates.check_queues(bed, result, rates.trunk_traffic(bed, best_effort=False), calls=False)
 
 
 def _replans(bed: Testbed, faults: Sequence[Fault]) -> Mapping[str, Plan]:

@@ -28,6 +28,7 @@ from routefw_emulation.sandbox import (
 from routefw_emulation.wiring import Port, Wiring
 
 _EXIT_S = 10.0
+_UNSENT = re.compile(rb"error sending .*: Resource temporarily unavailable")
 
 
 def require_mininet() -> None:
@@ -69,7 +70,11 @@ class MininetBackend(Backend):
         far_ends = {far.interface: near for near, far in wiring.peers.items()}
         self._tap(self._sandbox.namespace, far_ends)
         self._ip(f"{port.interface} mtu {CORE_MTU} up" for port in [*wiring.peers, *wiring.hosts])
-        self._roomy = sockets.enlarge_buffers(self.ovs.process.pid)
+        self._enlarge_buffers()
+
+    def _enlarge_buffers(self) -> bool:
+        """Queues need this again, because the switch opens its sending socket on first use."""
+        return sockets.enlarge_buffers(self.ovs.process.pid)
 
     def _start_process(self) -> None:
         self._channel, theirs = socket.socketpair()
@@ -123,7 +128,9 @@ class MininetBackend(Backend):
         # This covers the switch's own sockets, and the one that watches the cables.
         listing = self._sandbox.run("ss", "--packet", "--memory", "--all")
         in_core = sum(map(int, re.findall(r"skmem:\(.*?,d(\d+)", listing)))
-        return in_core + sum(tap.drops() for tap in self._host_taps.values())
+        # When its sending socket is full, the switch only writes to its log.
+        unsent = len(_UNSENT.findall((self.ovs.folder / "vswitchd.log").read_bytes()))
+        return in_core + unsent + sum(tap.drops() for tap in self._host_taps.values())
 
     def host_socket(self, port: Port) -> socket.socket:
         return in_network_of(self._namespaces[port], socket.socket)
@@ -134,13 +141,14 @@ class MininetBackend(Backend):
             self._tc([queues.delay(self._interface(link), s) for link, s in delays_s.items()])
         except EmulationError:
             raise UnsupportedError("this kernel has no netem") from None
+        self._enlarge_buffers()
         self._delays_s = delays_s
         self.delay_s = 2 * max(delays_s.values(), default=0.0)
 
     @contextlib.contextmanager
     def shaped(self, link: int, mbps: float, priority: Collection[int]) -> Iterator[None]:
         interface, delay_s = self._interface(link), self._delays_s.get(link)
-        self._tc(queues.class_queues(interface, mbps, priority, deep=self._roomy))
+        self._tc(queues.class_queues(interface, mbps, priority, deep=self._enlarge_buffers()))
         try:
             yield
             wait_until(lambda: queues.are_empty(self._queues(interface)), "the queues to empty")

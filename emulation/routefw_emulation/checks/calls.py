@@ -8,7 +8,7 @@ from routefw.model import Decision, Path, Plan, Request
 from routefw.simulation import Arrival, Departure, Event, Failover, FaultChange, Update
 from routefw_emulation.checks import routes
 from routefw_emulation.checks.check import Check, show_fate, show_path
-from routefw_emulation.checks.rates import Carried
+from routefw_emulation.checks.queueing import Carried
 from routefw_emulation.checks.recovery import Watched, disturb, event_name
 from routefw_emulation.frames import SMALLEST_BYTES
 from routefw_emulation.probing import Flow, Journey
@@ -237,5 +237,5 @@ def _routes(plan: Plan) -> object:
 
 
 def _safe_rate(request: Request) -> float:
-    """Probes a second that use half of what the call's meter allows."""
-    return request.effective_mbps * 1e6 / 8 / SMALLEST_BYTES / 2
+    """Probes a second that stay far enough below a call's meter to outlast a stalled switch."""
+    return request.effective_mbps * 1e6 / 8 / SMALLEST_BYTES / 8
