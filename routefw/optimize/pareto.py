@@ -14,6 +14,8 @@ Objectives = tuple[float, float]
 _REWARD = 1e-6
 _RESOLUTION = 1e-6
 """Values of the first objective that differ by less than this share are not told apart."""
+_NOISE = 2e-8
+"""A solver may exceed a limit by this share."""
 _EXACT = 1e-4
 """Under this gap, ties at the two ends of the front are also broken with proof."""
 
@@ -55,8 +57,8 @@ class Solved(NamedTuple, Generic[T]):
 class Point(NamedTuple, Generic[T]):
     """A solution that no other one found dominates, with its proven gap.
 
-    For the first point of a front, no solution has a first objective lower by more than the share
-    ``gap``. For any other, none that is as good in the first objective has a second that much lower.
+    At the first point of a front, no solution's first objective is lower by more than the share
+    ``gap``. At any other, no solution as good in the first objective has a second that much lower.
     """
 
     solution: T
@@ -188,8 +190,9 @@ class _Search(Generic[T]):
             if point is not front[0] or len(front) == 1:
                 limit = math.inf if point is front[-1] else point.objectives[0]
                 self._solve(1, limit, True, len(wide))
-            # Another try at the same point would only repeat this one.
-            settled.add(point.objectives)
+            # Unless it ran out of its share of the time, another try would only repeat this one.
+            if time.monotonic() < self._history[-1][0].deadline:
+                settled.add(point.objectives)
 
     def _has_time(self) -> bool:
         return time.monotonic() < self._deadline
@@ -217,8 +220,8 @@ class _Search(Generic[T]):
         kept: list[Solved[T]] = []
         for solved in sorted((s for _, s in self._history), key=lambda s: s.objectives):
             first, second = solved.objectives
-            if not kept or second < kept[-1].objectives[1] * (1 - 1e-10):
-                if kept and first <= kept[-1].objectives[0] * (1 + 1e-10):
+            if not kept or second < kept[-1].objectives[1] * (1 - _NOISE):
+                if kept and first <= kept[-1].objectives[0] * (1 + _NOISE):
                     kept.pop()
                 kept.append(solved)
         gaps = [self._proven_gap(1, solved.objectives) for solved in kept]
@@ -232,7 +235,7 @@ class _Search(Generic[T]):
         floors = (
             solved.bound - (asked.reward * other if asked.reward else 0.0)
             for asked, solved in self._history
-            if asked.objective == objective and other <= asked.limit * (1 + 1e-8)
+            if asked.objective == objective and other <= asked.limit * (1 + _NOISE)
         )
         gap = 1 - max([0.0, *floors]) / value if value else 0.0
         return gap if gap > 1e-9 else 0.0

@@ -13,7 +13,7 @@ from routefw import InputError, Plan, Progress, Scenario, SizeLimit, hookimpl
 from routefw.optimize import Point, compromise
 from routefw.plugins.protected.candidates import Candidates
 from routefw.plugins.protected.costs import Costs, Indices, utilization_measures
-from routefw.plugins.protected.feasibility import Fitter, ShortLinksError
+from routefw.plugins.protected.feasibility import ShortLinksError, first_fit
 from routefw.plugins.protected.front import price_pairs, trace_front
 from routefw.plugins.protected.options import Options
 
@@ -29,8 +29,8 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
     """List disjoint pairs, trace the front of the two costs over them, and take one point."""
     deadline = time.monotonic() + options.time_limit
     costs = Costs(scenario.network, options)
-    candidates = Candidates(scenario, costs.per_link, options, progress)
-    start = Fitter(scenario.network, candidates, options, deadline).fit(progress)
+    candidates = Candidates(scenario, options, progress)
+    start = first_fit(scenario.network, candidates, options, deadline, progress)
     if options.pricing == "always":
         start = price_pairs(candidates, costs, start, deadline, progress)
     front = trace_front(candidates.choices, costs, start, options, deadline, progress)

@@ -13,7 +13,7 @@ from scipy import sparse
 from routefw import Demand, Path, Progress, Route, Scenario, Trunk, Unrouted
 from routefw.optimize import Choices
 from routefw.paths import DisjointPairs
-from routefw.plugins.protected.costs import Floats, Indices
+from routefw.plugins.protected.costs import Floats, Indices, link_lengths
 from routefw.plugins.protected.options import Options
 
 _WORTHWHILE_SAVING = 0.005
@@ -37,6 +37,7 @@ class Corridor:
     node_disjoint: bool = False
     candidates: list[tuple[Path, ...]] = field(default_factory=list)
     why_unprotected: str | None = None
+    priced: int = 0
 
 
 class Flow(NamedTuple):
@@ -51,20 +52,18 @@ class Flow(NamedTuple):
 class Candidates:
     """Every flow's candidates, as ``choices``. A selection from those makes a plan."""
 
-    def __init__(
-        self, scenario: Scenario, link_costs: Floats, options: Options, progress: Progress
-    ) -> None:
+    def __init__(self, scenario: Scenario, options: Options, progress: Progress) -> None:
         self._scenario, self._options, self._progress = scenario, options, progress
-        self._finders = {
-            two_way: DisjointPairs(scenario.network, link_costs, two_way=two_way)
-            for two_way in (False, True)
-        }
+        network = scenario.network
+        # Ties ignore capacity, so that enlarging a link never takes a listed pair away.
+        ties = network.costs if options.link_cost == "given" else link_lengths(network)
+        self._finders = {both: DisjointPairs(network, ties, two_way=both) for both in (False, True)}
         self._corridors: dict[Ends, Corridor] = {}
         flows = [flow for demands in _both_directions(scenario) for flow in self._flows(demands)]
         self.flows = [flow for flow in flows if flow.corridor.candidates]
         stranded = (flow.demands for flow in flows if not flow.corridor.candidates)
         self.unrouted = tuple(Unrouted(demand, "no path") for demand in chain(*stranded))
-        self.choices = self._as_choices()
+        self.choices = self._listed = self._as_choices()
 
     def _flows(self, demands: list[Demand]) -> list[Flow]:
         """One flow on mirrored paths (13), unless one-way links protect the directions better."""
@@ -140,7 +139,15 @@ class Candidates:
         new, *listed = (sum(map(weight_of, chain(*p))) for p in (pair, *corridor.candidates))
         if worthwhile := new < min(listed) * (1 - _WORTHWHILE_SAVING):
             corridor.candidates.append(pair)
+            corridor.priced += 1
         return worthwhile
+
+    def drop_priced(self) -> None:
+        """Go back to the pairs that were listed at first."""
+        for corridor in self._corridors.values():
+            del corridor.candidates[len(corridor.candidates) - corridor.priced :]
+            corridor.priced = 0
+        self.choices = self._listed
 
     def _as_choices(self) -> Choices:
         network = self._scenario.network

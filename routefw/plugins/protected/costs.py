@@ -20,14 +20,12 @@ class Costs:
 
     def __init__(self, network: Network, options: Options) -> None:
         self.capacities_mbps = network.capacities_mbps
-        self.per_link = (
-            network.costs if options.link_cost == "given" else _equation_10(network, options)
-        )
+        per_link = link_costs(network, options)
         self._knots = np.outer(
             self.capacities_mbps, np.minimum(_LOAD_KNOTS, options.max_utilization)
         )
         load_slopes = np.tile(_LOAD_SLOPES, (len(network.links), 1))
-        self._slopes = self.per_link[:, None] * np.ones_like(load_slopes), load_slopes
+        self._slopes = per_link[:, None] * np.ones_like(load_slopes), load_slopes
 
     def problem(
         self, choices: Choices, weights: tuple[float, float], limit: tuple[int, float] | None = None
@@ -43,12 +41,15 @@ class Costs:
         return float(np.vdot(self._slopes[0], segments)), float(np.vdot(self._slopes[1], segments))
 
 
-def _equation_10(network: Network, options: Options) -> Floats:
+def link_costs(network: Network, options: Options) -> Floats:
+    """Each link's routing cost per Mbit/s, by equation (10) unless the input's are wanted."""
+    if options.link_cost == "given":
+        return network.costs
     thinness = _normalised(1 / network.capacities_mbps)
-    return options.alpha * thinness + options.beta * _normalised(_lengths(network))
+    return options.alpha * thinness + options.beta * _normalised(link_lengths(network))
 
 
-def _lengths(network: Network) -> Floats:
+def link_lengths(network: Network) -> Floats:
     """Lengths, or failing those delays. A link without one counts as average."""
     for given in ([k.length_km for k in network.links], [k.delay_s for k in network.links]):
         values = np.array(given, float)

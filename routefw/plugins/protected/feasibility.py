@@ -13,7 +13,8 @@ from routefw.plugins.protected.costs import Floats, Indices
 from routefw.plugins.protected.options import Options
 
 _PRICING_ROUNDS, _LINKS_NAMED = 12, 20
-_FACTOR_PRECISION = 1.005
+_FACTOR_PRECISION, _HEADROOM = 1.005, 1.02
+_FULL = 1 + 1e-9
 _ZERO_OR_NOT = 0.9
 """A gap that is met once the overload is either zero or proven above zero."""
 
@@ -24,105 +25,138 @@ class ShortLinksError(InfeasibleError):
     factors: dict[int, float]
 
 
-class Fitter:
-    """Moves flows, and prices new pairs, to bring every link under a ceiling."""
+def first_fit(
+    network: Network, candidates: Candidates, options: Options, deadline: float, progress: Progress
+) -> Indices:
+    """A selection that fits. Raises ``ShortLinksError`` if none is found."""
+
+    def attempt(enlargement: Floats) -> _Fit:
+        candidates.drop_priced()
+        ceilings = network.capacities_mbps * enlargement * options.max_utilization
+        fit = _Fit(candidates, ceilings, options.pricing != "never", deadline)
+        fit.search(progress)
+        return fit
+
+    progress("looking for a plan that fits")
+    fit = attempt(np.ones(len(network.links)))
+    if not (fit.fits or fit.proven_short):
+        progress("protection barely fits, if at all; searching exhaustively")
+        fit.prove()
+    if fit.fits:
+        return fit.selection
+    # A plan that only just fits may not be found again, so the advice is tried before it is given.
+    by_link = _rounded_up(fit.factors)
+    while time.monotonic() < deadline and not (again := attempt(by_link)).fits:
+        by_link = _rounded_up(by_link * np.maximum(again.factors, 1))
+        by_link = _rounded_up(np.where(by_link > 1, by_link * _HEADROOM, 1))
+    overall = np.full_like(by_link, by_link.max())
+    while time.monotonic() < deadline and not (again := attempt(overall)).fits:
+        overall = _rounded_up(overall * again.factor * _HEADROOM)
+    raise _shortfall(network, by_link, overall[0], proven=fit.proven_short)
+
+
+class _Fit:
+    """The selection that comes nearest to fitting under some ceilings."""
 
     def __init__(
-        self, network: Network, candidates: Candidates, options: Options, deadline: float
+        self, candidates: Candidates, ceilings_mbps: Floats, may_price: bool, deadline: float
     ) -> None:
-        self._network, self._candidates, self._deadline = network, candidates, deadline
-        self._ceilings_mbps = network.capacities_mbps * options.max_utilization
-        self._may_price = options.pricing != "never"
-        self._selection = candidates.choices.starts[:-1]
-        self._proven_short = False
+        self._candidates, self._ceilings_mbps = candidates, ceilings_mbps
+        self._may_price, self._deadline = may_price, deadline
+        self.selection = candidates.choices.starts[:-1]
+        self.proven_short = False
 
-    def fit(self, progress: Progress) -> Indices:
-        """A selection that fits. Raises ``ShortLinksError`` if there is none."""
-        progress("looking for a plan that fits")
-        if self._fits(1.0, prove=False) or (not self._proven_short and self._fits(1.0, prove=True)):
-            return self._selection
-        proven = self._proven_short
+    @property
+    def factors(self) -> Floats:
+        """Each link's load over its ceiling."""
+        return self._candidates.choices.link_loads(self.selection) / self._ceilings_mbps
+
+    @property
+    def factor(self) -> float:
+        return float(self.factors.max(initial=0))
+
+    @property
+    def fits(self) -> bool:
+        return self.factor <= _FULL
+
+    def search(self, progress: Progress) -> None:
+        """Fit with bounded effort, or else bisect on the worst link and clear the others."""
+        self.proven_short = self._try(1.0, prove=False)
         too_small = 1.0
-        while (enough := self._factor()) > too_small * _FACTOR_PRECISION and self._has_time():
-            progress(f"protection does not fit; {enough:.3g} times the capacity would do")
-            trial = math.sqrt(too_small * enough)
-            if not self._fits(trial, prove=False):
+        while self.factor > too_small * _FACTOR_PRECISION and self._has_time():
+            progress(f"protection does not fit; narrowing the shortfall from ×{self.factor:.3g}")
+            trial = math.sqrt(too_small * self.factor)
+            self._try(trial, prove=False)
+            if self.factor > trial * _FULL:
                 too_small = trial
-        self._improve(self._overload(1.0, self._factor()), gap=0.05, prove=False)
-        if self._factor() <= 1 + 1e-9:
-            return self._selection
-        raise self._shortfall(proven)
+        if not self.fits:
+            self._improve(self._overload(1.0, most=self.factor), gap=0.05, prove=False)
 
-    def _has_time(self) -> bool:
-        return time.monotonic() < self._deadline
+    def prove(self) -> None:
+        """Fit, or prove that nothing does, with all the effort that the time allows."""
+        self.proven_short = self._try(1.0, prove=True)
 
-    def _factors(self) -> Floats:
-        return self._candidates.choices.link_loads(self._selection) / self._ceilings_mbps
-
-    def _factor(self) -> float:
-        return float(self._factors().max())
+    def _try(self, factor: float, *, prove: bool) -> bool:
+        """Work towards ``factor`` times the ceilings. Says whether that is proven impossible."""
+        for _ in range(_PRICING_ROUNDS):
+            if self.factor <= factor * _FULL:
+                break
+            problem = self._overload(factor)
+            prices = relax(problem, self.selection, gap=0.05, deadline=self._deadline).prices
+            impossible = prices.bound > 1e-7 or self._improve(problem, _ZERO_OR_NOT, prove) > 1e-7
+            overloaded = self.factors > factor * _FULL
+            # Where only whole flows overload a link, the relaxation puts no price on it.
+            congestion = prices.links if prices.bound > 1e-7 else overloaded / self._ceilings_mbps
+            if not (overloaded.any() and self._add_pairs(congestion)):
+                return impossible
+        return False
 
     def _overload(self, factor: float, most: float | None = None) -> ChoiceProblem:
-        """Minimise the sum of the links' relative loads above ``factor``, none above ``most``."""
+        """Minimise the sum of the links' factors above ``factor``, with none above ``most``."""
         choices, ceilings = self._candidates.choices, self._ceilings_mbps
         free = ceilings * factor
         top = free + choices.sizes.sum() if most is None else np.maximum(free, ceilings * most)
         knots = np.column_stack([np.zeros_like(free), free, top])
         return ChoiceProblem(choices, knots, np.outer(1 / ceilings, (0, 1)))
 
-    def _fits(self, factor: float, *, prove: bool) -> bool:
-        """Try for links ``factor`` times as large. The best selection so far is never lost."""
-        for _ in range(_PRICING_ROUNDS):
-            if self._factor() <= factor * (1 + 1e-9):
-                return True
-            problem = self._overload(factor)
-            prices = relax(problem, self._selection, gap=0.05, deadline=self._deadline).prices
-            self._proven_short = prices.bound > 1e-7
-            if not self._proven_short:
-                self._proven_short = self._improve(problem, _ZERO_OR_NOT, prove) > 1e-7
-                if self._factor() <= factor * (1 + 1e-9):
-                    return True
-            congestion = prices.links + (self._factors() > factor) * 0.01 / self._ceilings_mbps
-            if not self._add_pairs(congestion):
-                break
-            self._proven_short = False
-        return False
-
     def _improve(self, problem: ChoiceProblem, gap: float, prove: bool) -> float:
         """Keep the solution unless it raises the worst link. Returns the proven bound."""
-        # Half of the time is kept for working out the shortfall.
+        # Half of the time is kept for the front, or for the advice.
         deadline = (time.monotonic() + self._deadline) / 2
-        found = select(problem, self._selection, gap=gap, prove=prove, deadline=deadline)
+        found = select(problem, self.selection, gap=gap, prove=prove, deadline=deadline)
         factors = problem.choices.link_loads(found.selection) / self._ceilings_mbps
-        if factors.max() <= self._factor() * (1 + 1e-9):
-            self._selection = found.selection
+        if factors.max() <= self.factor * _FULL:
+            self.selection = found.selection
         return found.bound
 
     def _add_pairs(self, prices: Floats) -> bool:
         if not (self._may_price and self._has_time()):
             return False
-        selection = self._candidates.add_cheaper(prices, self._selection)
+        selection = self._candidates.add_cheaper(prices, self.selection)
         if selection is not None:
-            self._selection = selection
+            self.selection = selection
         return selection is not None
 
-    def _shortfall(self, proven: bool) -> ShortLinksError:
-        factors = self._factors()
-        short = [k for k in np.argsort(-factors, kind="stable").tolist() if factors[k] > 1 + 1e-9]
-        rounded = {link: _rounded_up(factors[link]) for link in short}
-        named = [f"{self._network.label(k)} ×{rounded[k]:g}" for k in short[:_LINKS_NAMED]]
-        if len(short) > _LINKS_NAMED:
-            named.append(f"and {len(short) - _LINKS_NAMED} more that need less")
-        verdict = "does not fit" if proven else "could not be fitted in the time allowed"
-        error = ShortLinksError(
-            f"1+1 protection {verdict}: a factor of {rounded[short[0]]:g} on capacity would "
-            f"suffice. Short links: {', '.join(named)}. "
-            "Enlarge those, divide the load by that factor, or raise the option max_utilization."
-        )
-        error.factors = rounded
-        return error
+    def _has_time(self) -> bool:
+        return time.monotonic() < self._deadline
 
 
-def _rounded_up(factor: float) -> float:
-    """To three digits, never down, but for floating-point noise."""
-    return float(Context(3, ROUND_CEILING).create_decimal(f"{factor:.10g}"))
+def _rounded_up(factors: Floats) -> Floats:
+    """To three digits and at least 1. Never down, but for floating-point noise."""
+    upwards = Context(3, ROUND_CEILING)
+    return np.array([upwards.create_decimal(f"{max(f, 1):.9g}") for f in factors], float)
+
+
+def _shortfall(network: Network, by_link: Floats, overall: float, proven: bool) -> ShortLinksError:
+    short = [k for k in np.argsort(-by_link, kind="stable").tolist() if by_link[k] > 1]
+    named = [f"{network.label(k)} ×{by_link[k]:g}" for k in short[:_LINKS_NAMED]]
+    if rest := short[_LINKS_NAMED:]:
+        named.append(f"and {len(rest)} more at up to ×{by_link[rest[0]]:g}")
+    verdict = "does not fit" if proven else "was not fitted, though that is not proven impossible"
+    error = ShortLinksError(
+        f"1+1 protection {verdict}: a factor of {overall:g} on capacity would suffice. "
+        f"Short links: {', '.join(named)}. "
+        "Enlarge those, divide the load by that factor, or raise the option max_utilization."
+    )
+    error.factors = {link: float(by_link[link]) for link in short}
+    return error

@@ -1,0 +1,59 @@
+"""`protected` traces its whole front on the paper's largest cases, each in a process of its own.
+
+The scenarios are `metro_scenario(nodes, 4.0, seed=0)`. The paper's dimensioning ignores backups.
+Where protection does not fit, the cables that the error names are enlarged by their factors and
+10% more, and the row says so. The gap is the widest of any point of the front.
+The baseline is the paper's published time, with CPLEX on its own instances and a 3.07 GHz machine,
+so no ratio is given.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import routefw
+from benchmarks import Row, isolated
+from routefw.generators.metro import metro_scenario
+from routefw.plugins.protected import ShortLinksError
+
+PUBLISHED = {100: "6342 s (published)", 150: "no result published"}
+
+
+def enlarged(scenario: routefw.Scenario, factors: dict[int, float]) -> routefw.Scenario:
+    links = list(scenario.network.links)
+    for cable in scenario.network.cables.values():
+        if factor := max(factors.get(link, 0) for link in cable):
+            for k in cable:
+                links[k] = replace(links[k], capacity_mbps=links[k].capacity_mbps * factor * 1.1)
+    return replace(scenario, network=replace(scenario.network, links=tuple(links)))
+
+
+def timed_front(scenario: routefw.Scenario) -> tuple[str, float]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    front = routefw.plan(scenario, "protected", options={"time_limit": 3600}).metrics["front"]
+    times = f"{time.perf_counter() - wall:.0f} s ({time.process_time() - cpu:.0f} s of CPU)"
+    return f"{times} for {len(front)} points", max(point["gap"] for point in front)
+
+
+def solve(nodes: int) -> tuple[str, str, float]:
+    scenario = metro_scenario(nodes, 4.0, seed=0)
+    case = f"{nodes} nodes, {len(scenario.demands):,} demands"
+    try:
+        return case, *timed_front(scenario)
+    except ShortLinksError as error:
+        factors = error.factors
+    case += f", {len(factors)} of {len(scenario.network.links)} links short and enlarged"
+    return case, *timed_front(enlarged(scenario, factors))
+
+
+def run() -> Iterator[Row]:
+    for nodes, published in PUBLISHED.items():
+        (case, times, gap), _, peak_gib = isolated(solve, nodes)
+        yield Row(
+            f"`protected`, {case}",
+            f"{times}, gap ≤ {gap:.1e}, {peak_gib:.2f} GiB",
+            published,
+            "",
+            "gap 5e-3, under 8 GiB",
+            gap <= 5e-3 and peak_gib < 8,
+        )
