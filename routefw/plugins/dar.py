@@ -6,7 +6,7 @@ from pydantic import Field
 from routefw import MethodOptions, Plan, Scenario, SizeLimit, hookimpl
 from routefw.teletraffic import Candidates, Channels
 
-SIZE_LIMIT = SizeLimit(nodes=200, demands=40_000)
+SIZE_LIMIT = SizeLimit(nodes=150, demands=25_000)
 
 
 class Options(MethodOptions):

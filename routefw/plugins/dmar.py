@@ -14,7 +14,7 @@ from pydantic import Field
 from routefw import Measurements, MethodOptions, Plan, Progress, Scenario, SizeLimit, hookimpl
 from routefw.teletraffic import AlternateProblem, Assessment, ConvergenceError
 
-SIZE_LIMIT = SizeLimit(nodes=75, demands=6_000)
+SIZE_LIMIT = SizeLimit(nodes=110, demands=12_000)
 
 _log = logging.getLogger(__name__)
 
@@ -136,7 +136,8 @@ def _nearest_to_ideal(
     pays = costs < problem.call_mbps[demands[0]]
     distance = np.where(pays, np.hypot(costs / cost_unit, losses / loss_unit), np.inf)
     rank = distance.argsort(kind="stable").argsort()
-    return pays & (rank < limits[:, None])
+    chosen: Mask = pays & (rank < limits[:, None])
+    return chosen
 
 
 def _needs_several_alternates(problem: AlternateProblem) -> Mask:

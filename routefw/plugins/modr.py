@@ -14,7 +14,7 @@ from pydantic import Field
 from routefw import Measurements, MethodOptions, Plan, Progress, Scenario, SizeLimit, hookimpl
 from routefw.teletraffic import AlternateProblem, Assessment, ConvergenceError, choose_by_regions
 
-SIZE_LIMIT = SizeLimit(nodes=75, demands=6_000)
+SIZE_LIMIT = SizeLimit(nodes=110, demands=12_000)
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +22,8 @@ Mask = NDArray[np.bool_]
 Demands = NDArray[np.int64]
 
 _CONGESTED = 0.99
+# Changes below these are within the loss model's tolerance, or too small for any call to notice.
+_LEAST_CHANGE = 1e-4
 _NEGLIGIBLE_BLOCKING = 1e-7
 
 
@@ -112,10 +114,11 @@ def _try_change(
 
 def _is_better(trial: Assessment, best: Assessment) -> bool:
     """Dominance. Where blocking is too low to tell, having more alternates is better."""
-    rises = trial.denial - best.denial, trial.worst - best.worst
-    if max(rises) > _NEGLIGIBLE_BLOCKING:
+    old, new = np.array([best.denial, best.worst]), np.array([trial.denial, trial.worst])
+    margin = _LEAST_CHANGE * old + _NEGLIGIBLE_BLOCKING
+    if (new > old + margin).any():
         return False
-    return min(rises) < -_NEGLIGIBLE_BLOCKING or bool(trial.used.sum() > best.used.sum())
+    return bool((new < old - margin).any() or trial.used.sum() > best.used.sum())
 
 
 def _most_promising_first(problem: AlternateProblem, at: Assessment, demands: Demands) -> Demands:

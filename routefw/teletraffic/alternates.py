@@ -80,16 +80,18 @@ class AlternateProblem:
         carriable = erlangs * self.candidates.routed
         mbps = carriable * self.call_mbps
         self._denial_weights = mbps / (mbps.sum() or 1.0)
+        # ``worst`` is the highest weighted sum over a group: a service, or else a single demand.
         totals = np.bincount(self.services, carriable)
         if np.count_nonzero(totals) > 1:
             self._groups = self.services
             self._group_weights = carriable / np.where(totals > 0, totals, 1.0)[self.services]
         else:
-            self._groups, self._group_weights = np.arange(len(erlangs)), 1.0 * (carriable > 0)
+            self._groups = np.arange(len(erlangs))
+            self._group_weights = np.where(carriable > 0, 1.0, 0.0)
 
     def assess(self, used: Mask, near: Assessment | None = None) -> Assessment:
         """Solve the model for a choice. ``near`` is a similar one to start from."""
-        routes, start = self.candidates.routes(used), near and near.solution
+        routes, start = self.candidates.routes(used), near.solution if near else None
         solution = self.model.solve(routes, self.erlangs, start=start, tolerance=_TOLERANCE)
         blocking = solution.blocking
         worst = np.bincount(self._groups, blocking * self._group_weights, minlength=1).max()

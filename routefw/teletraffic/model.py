@@ -1,9 +1,11 @@
 """A scenario as a multirate loss network, which can be solved for any routes and loads."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
 from routefw.model import Scenario, to_bps
@@ -14,6 +16,23 @@ from routefw.teletraffic.link import Floats, Ints
 from routefw.teletraffic.overflow import Outcome, offer
 from routefw.teletraffic.resources import Resources, lay_out
 from routefw.teletraffic.routes import Flows, Routes, list_routes, mark_overlaps
+
+
+_log = logging.getLogger(__name__)
+
+
+class _FirstUse(event.Listener):
+    """Explains the pause while numba compiles. ``list_routes`` is the first kernel to run."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"] is list_routes:
+            _log.info("compiling the loss model; this happens once, and the result is cached")
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstUse())
 
 
 @dataclass(frozen=True, slots=True, eq=False)

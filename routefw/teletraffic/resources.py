@@ -64,7 +64,7 @@ def lay_out(
 
     def first_class(is_duplex: bool) -> Ints:
         side = np.where(is_duplex, BOTH, np.where(links <= partner, FORWARD, BACKWARD))
-        return side * len(sizes) * mixed
+        return np.asarray(side * len(sizes) * mixed, np.int64)
 
     firsts = [resource * classes + first_class(is_duplex) for is_duplex in duplex]
     cells = np.array([first + service for first in firsts for service in range(len(sizes))])

@@ -45,4 +45,11 @@ def test_one_alternate_a_pair_worsens_neither_objective(load):
     ours, fixed = predict_blocking(plan), predict_blocking(routefw.plan(scenario))
     assert max(alternates(plan)) == 1
     assert ours.blocking < fixed.blocking
-    assert ours.max_pair_blocking <= fixed.max_pair_blocking + 1e-5
+    assert ours.max_pair_blocking <= fixed.max_pair_blocking * 1.001
+
+
+def test_changes_that_leave_the_worst_pair_as_it_is_are_kept(corpus):
+    folder = corpus / "repetita"
+    scenario = routefw.load(folder / "Abilene.graph", demands=folder / "Abilene.0000.demands")
+    ours, fixed = (predict_blocking(routefw.plan(scenario, m)) for m in ("modr", "shortest-path"))
+    assert ours.blocking < fixed.blocking / 10
