@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from routefw.formats.checking import scenario_schema as scenario_schema
     from routefw.formats.conversion import convert as convert
     from routefw.formats.document import Document as Document
     from routefw.formats.draft import Draft as Draft
@@ -25,13 +26,13 @@ if TYPE_CHECKING:
     from routefw.formats.registry import Format as Format
     from routefw.formats.scenario_file import scenario_from_json as scenario_from_json
     from routefw.formats.scenario_file import scenario_to_json as scenario_to_json
-    from routefw.formats.schema import scenario_schema as scenario_schema
     from routefw.formats.table import read_table as read_table
     from routefw.formats.units import parse_duration as parse_duration
     from routefw.formats.units import parse_fault as parse_fault
     from routefw.formats.units import parse_rate as parse_rate
 
 _PUBLIC = {
+    "checking": "scenario_schema",
     "conversion": "convert",
     "document": "Document",
     "draft": "Draft",
@@ -43,7 +44,6 @@ _PUBLIC = {
     "plan_file": "load_plan plan_from_json plan_to_json save_plan",
     "registry": "Format",
     "scenario_file": "scenario_from_json scenario_to_json",
-    "schema": "scenario_schema",
     "table": "read_table",
     "units": "parse_duration parse_fault parse_rate",
 }

@@ -5,15 +5,13 @@ from dataclasses import replace
 from statistics import median
 
 from routefw.formats.document import Document
-from routefw.formats.draft import Draft
+from routefw.formats.draft import DEFAULT_CAPACITY_MBPS, Draft
 from routefw.formats.units import format_rate
 from routefw.generators import gravity_demands, uniform_demands
 from routefw.generators.demands import MAX_ENDS, sufficient_capacity_mbps
 from routefw.model import Demand, Network, Scenario
 
 GENERATED = ("gravity", "uniform")
-DEFAULT_CAPACITY_MBPS = 1000.0
-"""With no capacity and no demand to go by. It is the most that Mininet shapes."""
 
 
 def complete(
@@ -53,6 +51,8 @@ def _rate_links(draft: Draft, document: Document, capacity_mbps: float | None) -
         count = counted(len(draft.unrated), "link")
         rate = format_rate(capacity_mbps)
         document.note(f"assumed {rate}{reason} for {count} without a capacity (--capacity)")
+    if capacity_mbps == DEFAULT_CAPACITY_MBPS:
+        return
     for link in draft.unrated:
         draft.links[link] = replace(draft.links[link], capacity_mbps=capacity_mbps)
 

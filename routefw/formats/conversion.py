@@ -44,7 +44,7 @@ def find_writer(path: Path, to: str | None) -> tuple[Format, Callable[[Scenario]
         return format_named("scenario"), format_named("scenario").function(f"write_{name}")
     writable = [format for format in all_formats() if format.function("write")]
     for format in writable:
-        if _squeezed(name) == _squeezed(format.name) if name else suffix in format.extensions:
+        if _squeezed(name) == _squeezed(format.name) if name else suffix in format.extensions[:1]:
             return format, format.function("write")
     names = ["yaml", "json", *(format.name for format in writable)]
     if name:

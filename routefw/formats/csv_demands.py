@@ -31,15 +31,17 @@ ENDS: dict[str, tuple[str, ...]] = {
         *("t", "d"),
     ),
 }
+TRAFFIC = ("traffic", "load", "volume", "demand value", "offered load", "offered traffic")
 DEMANDS = ENDS | {
-    "demand": ("traffic", "load", "volume", "demand value", "offered load", "offered traffic"),
-    "bandwidth": ("mbps", "rate", "bw", "throughput", "value", "amount", "size", "flow"),
+    "demand": (*TRAFFIC, "value", "amount", "size", "flow"),
+    "bandwidth": ("mbps", "rate", "bw", "throughput"),
     "erlangs": ("erlang", "offered erlangs"),
     "service": ("class", "service class", "traffic class"),
     "vpn": ("vrf",),
     "duplex": ("bidirectional",),
 }
-_LOADS = ("demand", "bandwidth", "erlangs")
+_LOADS = ("bandwidth", "demand", "erlangs")
+"""The columns that may give the load, best first: "demand" may hold only an id."""
 _NO_TRAFFIC = ("", "-", "–", "—", "x", "X")
 
 
@@ -54,7 +56,7 @@ def read_demands(document: Document, draft: Draft) -> None:
         if _is_bare_matrix(document, separator, line, draft):
             document.note("took the matrix's rows and columns in the network's order of nodes")
             return _Matrix(document, separator, draft).read_bare(line)
-        if known[:2] == [True, True] and len(cells) == 3 and cells[2][:1].isdigit():
+        if len(cells) == 3 and all(cells) and any(known[:2]) and cells[2].lstrip("-")[:1].isdigit():
             document.note("found no header, and took the columns as source, target, demand")
             header = [*ENDS, "demand"]
             table = Table(document, separator, line - 1, header, DEMANDS, header)
@@ -77,18 +79,10 @@ def _read_list(table: Table, load: str, draft: Draft) -> None:
         service = row.text("service") or draft.usual_service()
         if open_services and service not in draft.services:
             draft.services[service] = Service(service)
-        source, target = (
-            draft.node_called(row.text("source")),
-            draft.node_called(row.text("target")),
-        )
-        mbps = _load_mbps(row, load, service, draft)
-        draft.add_demand(
-            Demand(source, target, mbps, service, row.text("vpn") or None, row.flag("duplex"))
-        )
-    draft.unused += table.unused_columns()
-    draft.unused += [
-        f'column "{table.columns[n].heading}"' for n in _LOADS if n in table.columns and n != load
-    ]
+        source, target = (draft.node_called(row.text(end)) for end in ENDS)
+        mbps, vpn = _load_mbps(row, load, service, draft), row.text("vpn") or None
+        draft.add_demand(Demand(source, target, mbps, service, vpn, row.flag("duplex")))
+    draft.unused += table.unused_columns(besides=set(_LOADS) - {load})
 
 
 def _load_mbps(row: Row, load: str, service: str, draft: Draft) -> float:

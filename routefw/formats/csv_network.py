@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from routefw.formats.csv_demands import DEMANDS, ENDS, demands_csv, read_demands
+from routefw.formats.csv_demands import ENDS, TRAFFIC, demands_csv, read_demands
 from routefw.formats.document import Document
 from routefw.formats.draft import Draft, Listed
 from routefw.formats.graph import join_names, node_attributes, split_names
@@ -25,11 +25,12 @@ LINKS = ENDS | {
     "length": ("distance", "dist", "km"),
     "delay": ("latency",),
     "srlgs": ("srlg", "shared risk groups"),
-    "one way": (),
+    "one way": ("directed",),
     "id": ("link id", "link"),
     "reverse": (),
 }
 NODES = {"name": ("node", "id", "label"), "x": ("longitude", "lon"), "y": ("latitude", "lat")}
+_ONLY_DEMANDS = ENDS | {"demand": TRAFFIC}
 
 
 def read(document: Document, draft: Draft) -> None:
@@ -43,9 +44,6 @@ def read(document: Document, draft: Draft) -> None:
         draft.demands = {}
         with demands.reading():
             read_demands(demands, draft)
-
-
-_ONLY_DEMANDS = ENDS | {"demand": DEMANDS["demand"]}
 
 
 def _companion(document: Document, part: str) -> Document | None:
@@ -89,7 +87,7 @@ def _read_links(table: Table, draft: Draft) -> None:
         source, target = (draft.mention_node(row.text(end)) for end in ENDS)
         capacity_mbps, details = row.rate("capacity"), _details(row, table)
         if row.flag("one way"):
-            draft.add_link(source, target, capacity_mbps, object(), **details)
+            draft.add_link(source, target, capacity_mbps, **details)
         elif {"id", "reverse"} <= table.columns.keys():
             circuit = frozenset((row.text("id"), row.text("reverse")))
             draft.add_link(source, target, capacity_mbps, circuit, **details)

@@ -23,6 +23,8 @@ from routefw.model import (
     unknown,
 )
 
+DEFAULT_CAPACITY_MBPS = 1000.0
+"""With no capacity and no demand to go by. It is the most that Mininet shapes."""
 MAX_NODES = 100_000
 MAX_LINKS = 1_000_000
 
@@ -57,7 +59,7 @@ class Draft:
         """What the file holds that the model has no place for."""
         self.dropped: Counter[str] = Counter()
         self.unrated: set[int] = set()
-        """The links whose capacity is a placeholder."""
+        """The links that have the default capacity only because the file gave none."""
         self.interval_s: float | None = None
         """The time that a traffic snapshot covers."""
         self.keep_zero_demands = False
@@ -203,7 +205,7 @@ class Draft:
             raise InputError(f"the network is over the limit of {MAX_LINKS:,} links")
         if capacity_mbps is None:
             self.unrated.add(position)
-            capacity_mbps = 1.0
+            capacity_mbps = DEFAULT_CAPACITY_MBPS
         given = {field: value for field, value in details.items() if value is not None}
         self.links.append(Link(position, source, target, capacity_mbps, reverse, **given))
 

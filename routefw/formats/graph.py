@@ -86,11 +86,20 @@ _EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
     "srlgs": {"srlgs": split_names, "srlg": split_names},
 }
 """For each field of a link, the attributes that may give it, best first."""
-_EDGE_KEYS = {"source", "target", "id", "key", "circuit", "linkspeed", "linkspeedunits"}.union(
-    *_EDGE_FIELDS.values()
-)
+_EDGE_KEYS = {key: name for name, parsers in _EDGE_FIELDS.items() for key in parsers}
+_PREFERENCE = list(_EDGE_KEYS)
+_USED_OF_EDGES = {
+    "source",
+    "target",
+    "id",
+    "key",
+    "circuit",
+    "linkspeed",
+    "linkspeedunits",
+    *_EDGE_KEYS,
+}
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
-_NODE_KEYS = {"id", "name", "label", "pos", "position"}.union(*_COORDINATES)
+_USED_OF_NODES = {"id", "name", "label", "pos", "position"}.union(*_COORDINATES)
 
 
 def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
@@ -105,8 +114,8 @@ def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
         document.place = edge.place
         _add_edge(edge, document, draft)
     document.place = None
-    _name_unused("node", (node.attributes for node in graph.nodes), _NODE_KEYS, draft)
-    _name_unused("link", (edge.attributes for edge in graph.edges), _EDGE_KEYS, draft)
+    _name_unused("node", (node.attributes for node in graph.nodes), _USED_OF_NODES, draft)
+    _name_unused("link", (edge.attributes for edge in graph.edges), _USED_OF_EDGES, draft)
     if "routefw" in about:
         _read_embedded(about["routefw"], document, draft)
     elif about.get("demands"):
@@ -155,20 +164,24 @@ def _position(attributes: dict[str, Any]) -> tuple[float, float] | None:
 def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
     attributes = _normalized(edge.attributes)
     details: dict[str, Any] = {}
-    for name, parsers in _EDGE_FIELDS.items():
-        if key := next((key for key in parsers if key in attributes), None):
-            try:
-                parse = document.rate if key in _UNITLESS_CAPACITY else parsers[key]
-                details[name] = parse(attributes[key])
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-            if key in ("delay", "latency") and not str(attributes[key])[-1].isalpha():
-                document.note("took delays without a unit as ms")
+    for key in sorted(attributes.keys() & _EDGE_KEYS.keys(), key=_PREFERENCE.index):
+        if (name := _EDGE_KEYS[key]) not in details:
+            details[name] = _edge_value(name, key, attributes[key], document)
     ends = draft.node_with_id(edge.source), draft.node_with_id(edge.target)
     if edge.directed:
         draft.add_link(*ends, circuit=str(attributes.get("circuit")), **details)
     else:
         draft.add_cable(*ends, **details)
+
+
+def _edge_value(name: str, key: str, value: Any, document: Document) -> Any:
+    if key in ("delay", "latency") and not str(value)[-1:].isalpha():
+        document.note("took delays without a unit as ms")
+    parse = document.rate if key in _UNITLESS_CAPACITY else _EDGE_FIELDS[name][key]
+    try:
+        return parse(value)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _read_demands(rows: Any, document: Document, draft: Draft) -> None:

@@ -72,10 +72,12 @@ class _Keys:
 
     def attributes_of(self, element: Element) -> dict[str, str]:
         attributes = self._defaults[element.tag].copy()
-        for data in element.all("data"):
+        for data in element.children:
+            if data.tag != "data":
+                continue
             if not data.children:
                 key = data.attributes.get("key", "")
-                attributes[self._names.get(key, key)] = data.text.strip()
+                attributes[self._names.get(key, key)] = data.text
             elif label := data.children[0].value("NodeLabel"):
                 attributes.setdefault("label", label)
         return attributes

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from routefw.formats.checking import checked, require_format
 from routefw.formats.document import Document, FilePath, Keys
 from routefw.formats.json_tree import dump_json, stated_fields
 from routefw.formats.output import write_atomically
-from routefw.formats.schema import FORMAT, InventoryEntry, checked, require_format
+from routefw.formats.schema import FORMAT, InventoryEntry
 from routefw.formats.wiring import Wiring
 from routefw.model import InputError, Inventory, Network, Site
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
+from routefw.formats.addresses import parse_address, parse_mac
 from routefw.formats.document import Document, Keys
 from routefw.formats.draft import Draft
 from routefw.formats.graph import split_names
-from routefw.formats.schema import parse_address, parse_mac
 from routefw.formats.units import parse_number, parse_quantity, parse_rate, time_unit
 from routefw.formats.wiring import Wiring
 from routefw.model import InputError, Site, unknown

@@ -28,11 +28,18 @@ def read(document: Document, draft: Draft) -> None:
         graph.nodes.append(
             GraphNode(("nodes", position), str(attributes.get("id", position)), attributes)
         )
+    numbered = any(node.id.isdigit() for node in graph.nodes)
+
+    def end_id(end: Any) -> str:
+        """networkx 1 gives a node's position in the list, even where nodes have names for ids."""
+        by_position = not numbered and type(end) is int and 0 <= end < len(graph.nodes)
+        return graph.nodes[end].id if by_position else str(end)
+
     key = "edges" if "edges" in tree else "links"
     for position, edge in enumerate(document.each(_records(tree, key), key)):
         if not isinstance(edge, dict) or not {"source", "target"} <= edge.keys():
             raise InputError('a link needs a "source" and a "target"')
-        ends = str(edge["source"]), str(edge["target"])
+        ends = end_id(edge["source"]), end_id(edge["target"])
         graph.edges.append(GraphEdge((key, position), *ends, directed, edge))
     read_graph(graph, document, draft)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from routefw.formats.checking import checked, require_format
 from routefw.formats.document import Document, FilePath, bulk_allocation
 from routefw.formats.draft import Draft
 from routefw.formats.json_tree import dump_json
@@ -14,8 +15,6 @@ from routefw.formats.schema import (
     PlanEntry,
     TrunkEntry,
     UnroutedEntry,
-    checked,
-    require_format,
 )
 from routefw.model import Demand, InputError, Plan, Route, Scenario, Trunk, Unrouted
 from routefw.routing import plan_problem

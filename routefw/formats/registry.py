@@ -27,7 +27,7 @@ class Format:
 
     def function(self, name: str) -> Any:
         """One of the module's functions, or ``None``."""
-        return getattr(import_module(self.module), name, None)
+        return getattr(import_module(self.module, __package__), name, None)
 
 
 def _opens_with(pattern: str) -> Callable[[Document], bool]:
@@ -38,6 +38,10 @@ def _has_keys(*keys: str) -> Callable[[Document], bool]:
     return lambda document: document.is_json and set(keys) <= document.json.keys()
 
 
+def _is_tree(document: Document) -> bool:
+    return document.is_json or document.is_yaml
+
+
 def _is_node_link(document: Document) -> bool:
     if not document.is_json or "format" in document.json:
         return False
@@ -46,32 +50,29 @@ def _is_node_link(document: Document) -> bool:
     return has_ids or bool(document.json.keys() & {"multigraph", "graph", "edges"})
 
 
-def _built_in(
-    name: str, module: str, extensions: str, *recognise: Callable[[Document], bool]
-) -> Format:
-    return Format(name, f"{__package__}.{module}", tuple(extensions.split()), *recognise)
-
+_REPETITA = _opens_with(r"(NODES|DEMANDS)[ \t]+\d+\s*\n")
+_SNDLIB = _opens_with(r"\?SNDlib|(META|NODES)\s*\(\s*\n")
+_SNDLIB_XML = _opens_with(r"(?=<).*?(sndlib\.zib|<networkStructure)")
+_GRAPHML = _opens_with(r"(?=<).*?<(\w+:)?graphml\b")
+_GML = _opens_with(r"((Creator|Version)\b[^\n]*+\s*+)*+graph\s*\[")
+_PYNTM = _opens_with(r"(.*?\n)?[ \t\"]*INTERFACES_TABLE\b")
 
 _DISTINCTIVE = (
-    _built_in(
-        "repetita", "repetita", ".graph .demands", _opens_with(r"(NODES|DEMANDS)[ \t]+\d+\s*\n")
-    ),
-    _built_in("sndlib", "sndlib", "", _opens_with(r"\?SNDlib|(META|NODES)\s*\(\s*\n")),
-    _built_in("graphml", "graphml", ".graphml", _opens_with(r"(?=<).*?<(\w+:)?graphml\b")),
-    _built_in(
-        "sndlib-xml", "sndlib_xml", "", _opens_with(r"(?=<).*?(sndlib\.zib|<networkStructure)")
-    ),
-    _built_in("gml", "gml", ".gml", _opens_with(r"((Creator|Version)\b[^\n]*+\s*+)*+graph\s*\[")),
-    _built_in("pyntm", "pyntm", "", _opens_with(r"(.*?\n)?[ \t\"]*INTERFACES_TABLE\b")),
-    _built_in("plan", "plan_file", "", _has_keys("trunks", "scenario")),
-    _built_in("miniedit", "miniedit", ".mn", _has_keys("switches", "links")),
-    _built_in("node-link", "node_link", "", _is_node_link),
+    Format("repetita", ".repetita", (".graph", ".demands"), _REPETITA),
+    Format("sndlib", ".sndlib", (), _SNDLIB),
+    Format("graphml", ".graphml", (".graphml",), _GRAPHML),
+    Format("sndlib-xml", ".sndlib_xml", (), _SNDLIB_XML),
+    Format("gml", ".gml", (".gml",), _GML),
+    Format("pyntm", ".pyntm", (), _PYNTM),
+    Format("plan", ".plan_file", (), _has_keys("trunks", "scenario")),
+    Format("miniedit", ".miniedit", (".mn",), _has_keys("switches", "links")),
+    Format("node-link", ".node_link", (), _is_node_link),
     # Reading it runs it, so content alone never chooses this one.
-    _built_in("mininet", "mininet_topo", ".py"),
+    Format("mininet", ".mininet_topo", (".py",)),
 )
 _GENERAL = (
-    _built_in("scenario", "scenario_file", ".yaml .yml .json", lambda d: d.is_json or d.is_yaml),
-    _built_in("csv", "csv_network", ".csv .tsv .txt"),
+    Format("scenario", ".scenario_file", (".yaml", ".yml", ".json"), _is_tree),
+    Format("csv", ".csv_network", (".csv", ".tsv", ".txt")),
 )
 
 
@@ -111,6 +112,7 @@ def recognise(document: Document) -> Format:
     if name.endswith(".py"):
         return format_named("mininet")
     for format in all_formats():
+        # An added format's extension counts as content would: its files may look like CSV.
         claimed = format not in _DISTINCTIVE and format not in _GENERAL
         if (claimed and name.endswith(format.extensions)) or format.recognise(document):
             return format

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from routefw.formats.checking import checked, require_format
 from routefw.formats.completion import complete
 from routefw.formats.document import Document, Keys, bulk_allocation
 from routefw.formats.draft import Draft
@@ -16,8 +17,6 @@ from routefw.formats.schema import (
     LinkEntry,
     ProfileEntry,
     ScenarioEntry,
-    checked,
-    require_format,
 )
 from routefw.model import (
     DEFAULT_SERVICE,

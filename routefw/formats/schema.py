@@ -1,10 +1,8 @@
 """The keys of scenario, inventory and plan files. The docstrings reach the JSON Schema."""
 
-import ipaddress
-import re
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Annotated, Any, Literal, Required, TypeVar
+from functools import partial
+from typing import Annotated, Any, Literal, Required
 
 from pydantic import (
     AliasChoices,
@@ -12,13 +10,11 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
-    TypeAdapter,
-    ValidationError,
     with_config,
 )
 from typing_extensions import TypedDict
 
-from routefw.formats.document import Document, Keys
+from routefw.formats.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
 from routefw.formats.units import (
     length_unit,
     parse_duration,
@@ -27,11 +23,10 @@ from routefw.formats.units import (
     parse_quantity,
     parse_rate,
 )
-from routefw.model import InputError, Role, unknown
+from routefw.model import InputError, Role
 from routefw.model.fault import FaultKind
 
 FORMAT = 1
-T = TypeVar("T")
 
 SPELLINGS = {
     "capacity": "capacity_mbps",
@@ -66,33 +61,6 @@ def parse_name(value: object) -> str:
         raise InputError(f"expected a name, not {value!r:.40}")
     return str(value)
 
-
-def parse_dpid(value: object) -> int:
-    """Decimal; or hexadecimal, with 0x, with colons, or as the 16 digits that switches print."""
-    text = str(value).strip().lower()
-    if isinstance(value, str) and re.fullmatch(r"0x[\da-f]{1,16}|[\da-f]{16}|[\da-f:]{23}", text):
-        return int("0x" + text.removeprefix("0x").replace(":", "").zfill(1), 16)
-    if not re.fullmatch(r"[0-9]{1,20}", text) or int(text) >= 2**64:
-        raise InputError(f'"{text:.40}" is not a datapath id, such as 7 or 0x1f')
-    return int(text)
-
-
-def _checked_address(parse: Callable[[str], object], example: str, value: object) -> str:
-    try:
-        parse(str(value))
-    except ValueError:
-        raise InputError(f'"{value!s:.40}" is not of the form {example}') from None
-    return str(value)
-
-
-def parse_mac(value: object) -> str:
-    if not re.fullmatch(r"[0-9a-f]{1,2}(:[0-9a-f]{1,2}){5}", str(value), re.IGNORECASE):
-        raise InputError(f'"{value!s:.40}" is not a MAC address, such as 02:00:00:00:00:01')
-    return str(value)
-
-
-parse_prefix = partial(_checked_address, ipaddress.ip_network, "10.0.1.0/24")
-parse_address = partial(_checked_address, ipaddress.ip_interface, "10.0.1.1")
 
 Name = Annotated[str, _parsed(parse_name, str | float)]
 Number = Annotated[float, _parsed(parse_number, float)]
@@ -319,57 +287,3 @@ class PlanEntry(TypedDict, total=False):
     scenario: Required[dict[str, Any]]
     trunks: Required[list[Any]]
     unrouted: list[Any]
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-def scenario_schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario file, for editors and validators."""
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return dialect | _adapter(ScenarioEntry).json_schema() | {"title": "routefw scenario"}
-
-
-def checked(kind: type[T], value: Any, document: Document, keys: Keys = ()) -> T:
-    """``value``, found at ``keys``, with its units converted; or an error at its first fault."""
-    try:
-        entry: T = _adapter(kind).validator.validate_python(value)  # type: ignore[arg-type]
-    except ValidationError as error:
-        faults = error.errors(include_url=False)
-        # A misspelt key also makes a required one go missing; the misspelling is the cause.
-        fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-        place, cause = (*keys, *fault["loc"]), fault["msg"].removeprefix("Value error, ")
-        if fault["type"] == "extra_forbidden":
-            cause = _unknown_key(kind, fault["loc"])
-        elif fault["type"] == "missing":
-            place, cause = place[:-1], f'"{place[-1]}" is missing'
-        elif fault["type"] != "value_error":
-            cause = f"{cause.replace('Input should be', 'expected')}, not {fault['input']!r:.40}"
-        raise document.error(cause, place) from None
-    return entry
-
-
-def _unknown_key(kind: Any, keys: Keys) -> str:
-    root = schema = _adapter(kind).json_schema()
-    for key in keys[:-1]:
-        schema = schema["items"] if isinstance(key, int) else schema["properties"][key]
-        schema = schema.get("anyOf", [schema])[0]
-        if "$ref" in schema:
-            schema = root["$defs"][schema["$ref"].rpartition("/")[2]]
-    if keys[-1] in schema["properties"]:
-        return f'"{keys[-1]}" repeats the key without its unit; keep one'
-    return unknown("key", str(keys[-1]), schema["properties"])
-
-
-def require_format(tree: Any, what: str) -> None:
-    """Refuse a newer version first, before its new keys are taken for mistakes."""
-    if not isinstance(tree, dict):
-        raise InputError(f"expected {what}: a mapping of keys to values")
-    version = tree.get("format", FORMAT)
-    if version not in (FORMAT, str(FORMAT)):
-        raise InputError(
-            f"this is {what} of format {version!s:.20}, and this routefw reads format {FORMAT}. "
-            "If a newer version wrote it, upgrade routefw"
-        )

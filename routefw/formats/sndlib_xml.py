@@ -19,7 +19,7 @@ def _parse(document: Document) -> Instance:
     if root.tag != "network":
         raise document.error(f"expected an SNDlib <network>, not <{root.tag}>", root.line)
     for meta in root.all("meta"):
-        instance.meta = {element.tag: element.text.strip() for element in meta.children}
+        instance.meta = {element.tag: element.text for element in meta.children}
     for node in root.all("networkStructure", "nodes", "node"):
         document.place = node.line
         x, y = node.value("coordinates", "x"), node.value("coordinates", "y")

@@ -16,7 +16,7 @@ from routefw.model import InputError
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and its synonyms from the best down."""
 
-SEPARATORS = (",", ";", "\t", "|", " ", ":")
+SEPARATORS = (",", ";", "\t", "|", " ")
 TITLE_ROWS = 50
 TOTALS = ("total", "totals", "sum", "grand total")
 MAX_COLUMNS = 200
@@ -44,7 +44,7 @@ def read_table(
 
 
 def split_rows(document: Document, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The line number and trimmed cells of each row that is not empty or a comment."""
+    """The line number and trimmed cells of each row that is not empty."""
     lines = (match[0] for match in re.finditer(r".*\n|.+", document.text))
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
@@ -116,6 +116,8 @@ class Table:
         for separator, line, cells in first_rows(document):
             if separator == " " and cells[0] == "#":
                 cells = cells[1:]
+            if separator == " " and any(cell.endswith((",", ";")) for cell in cells):
+                continue  # Prose, or another separator's row.
             matched = _match_header(cells, columns)
             if matched and matched.keys() >= set(required):
                 table = cls(document, separator, line, cells, columns, required)
@@ -130,8 +132,9 @@ class Table:
             return table
         raise missing_header(document, columns, required)
 
-    def unused_columns(self) -> list[str]:
-        used = {column.position for column in self.columns.values()}
+    def unused_columns(self, besides: Collection[str] = ()) -> list[str]:
+        """The headings that match no column, and those of the columns ``besides``."""
+        used = {column.position for name, column in self.columns.items() if name not in besides}
         return [f'column "{h}"' for n, h in enumerate(self._header) if h and n not in used]
 
     def __iter__(self) -> Iterator["Row"]:
@@ -232,10 +235,10 @@ def missing_header(document: Document, columns: Columns, required: Collection[st
     """Names what the likeliest header row lacks."""
     rows = [(_match_header(cells, columns), line) for _, line, cells in first_rows(document)]
     found, line = max(rows, key=lambda row: len(row[0]), default=({}, 1))
+    absent = [name for name in required or columns if name not in found]
     wanted = [
         f'"{name}"' + (f" (or {', '.join(columns[name][:3])})" if columns[name] else "")
-        for name in required or columns
-        if name not in found
+        for name in absent or required
     ]
     return document.error(f"expected a header with {' and '.join(wanted)}", line)
 

@@ -1,7 +1,7 @@
 """XML to elements that know their line. Nothing that a document declares is ever expanded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from xml.parsers import expat
 
 from routefw.formats.document import MAX_DEPTH, Document
@@ -12,17 +12,13 @@ _CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section", "p
 
 @dataclass(slots=True)
 class Element:
-    """``tag`` has no namespace."""
+    """``tag`` has no namespace. ``text`` is trimmed, and is what follows the last child."""
 
     tag: str
     attributes: dict[str, str]
     line: int
-    children: list["Element"] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        return "".join(self.pieces)
+    children: list["Element"]
+    text: str = ""
 
     def all(self, *path: str) -> Iterator["Element"]:
         """The elements reached by a path of tags."""
@@ -31,8 +27,8 @@ class Element:
                 yield from child.all(*path[1:]) if path[1:] else (child,)
 
     def value(self, *path: str) -> str | None:
-        """The trimmed text of the first element at a path, if there is one."""
-        return next((element.text.strip() for element in self.all(*path)), None)
+        """The text of the first element at a path, if there is one."""
+        return next((element.text for element in self.all(*path)), None)
 
     def required(self, name: str) -> str:
         """An attribute, or else the text of a child."""
@@ -45,16 +41,21 @@ def parse_xml(document: Document) -> Element:
     text = document.text.lstrip()
     skipped = document.text.count("\n", 0, len(document.text) - len(text))
     parser = expat.ParserCreate("utf-8")
-    open_elements = [Element("", {}, 0)]
+    open_elements = [Element("", {}, 0, [])]
+    pieces: list[str] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber + skipped)
+        line = parser.CurrentLineNumber + skipped
         if len(open_elements) > MAX_DEPTH:
-            raise document.error(
-                f"the file is nested over the limit of {MAX_DEPTH} levels", element.line
-            )
+            raise document.error(f"the file is nested over the limit of {MAX_DEPTH} levels", line)
+        open_elements.append(Element(tag.rpartition(":")[2], attributes, line, []))
+        pieces.clear()
+
+    def end(tag: str) -> None:
+        element = open_elements.pop()
+        element.text = "".join(pieces).strip()
         open_elements[-1].children.append(element)
-        open_elements.append(element)
+        pieces.clear()
 
     def doctype(name: str, system: str | None, public: str | None, declares: bool) -> None:
         if declares:
@@ -64,12 +65,12 @@ def parse_xml(document: Document) -> Element:
     parser.buffer_text = True
     parser.StartDoctypeDeclHandler = doctype
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: open_elements.pop()
-    parser.CharacterDataHandler = lambda piece: open_elements[-1].pieces.append(piece)
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = pieces.append
     try:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         cause = "the file is cut short" if cause in _CUT_SHORT else cause
         raise document.error(f"not valid XML: {cause}", error.lineno + skipped) from None
-    return open_elements[0].children[0]
+    return open_elements[0].children.pop()

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.model import DEFAULT_SERVICE, Demand, InputError, Network, Path, Scenario
-from routefw.paths import ShortestPaths, shortest_path
+from routefw.model import DEFAULT_SERVICE, Demand, InputError, Network
+from routefw.paths import shortest_path, shortest_path_tree
 
 MAX_ENDS = 1_000
 """In a larger network, only this many nodes send and receive: a million demands."""
@@ -135,9 +135,3 @@ def _detour(network: Network, link: int) -> tuple[int, ...]:
     weights[link] = math.inf
     ends = network.links[link].source, network.links[link].target
     return shortest_path(network, *ends, weights) or ()
-
-
-def shortest_path_tree(network: Network, source: str) -> dict[str, Path]:
-    paths = ShortestPaths(Scenario(network))
-    found = {name: paths.of(Demand(source, name, 0)) or () for name in network.index}
-    return dict(sorted(found.items(), key=lambda item: len(item[1])))

@@ -112,6 +112,7 @@ def test_bad_link_lists(save, refusal, text, message):
             'd.csv, line 2: unknown node "Zurch". Did you mean "Zürich"?',
         ),
         ("from,to\nBern,Zürich\n", 'expected a header with "demand"'),
+        ("Bern,Zurch,1\nBern,Genève,2\n", "line 1: unknown node"),
         ("from,to,erlangs\nBern,Zürich,3\n", "define its calls"),
         (",Bern,Zürich\nBern,0,1\n", 'cut short: "Zürich" has no row'),
         (",Bern,Zürich\nBern,0,1,2\n", "line 2: this row has 3 values, not 2"),

@@ -188,3 +188,8 @@ def test_inspect_shows_what_was_read_and_assumed(cli, save):
     assert done.stderr == f"warning: {path}: {done.json['assumptions'][0]}\n"
     assert "'=D" in path.with_name("links.out.csv").read_text()
     assert "gravity" in cli("inspect", path).stdout
+
+
+def test_old_node_link_files_count_nodes_by_position(save):
+    tree = {"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 1, "target": 0, "bw": 5}]}
+    assert cables(routefw.load(save("old.json", json.dumps(tree)))) == [("b", "a", 5)]

@@ -42,7 +42,7 @@ def test_ports_dpids_and_addresses_are_kept(save, capsys):
         for link, ports in zip(scenario.network.links, inventory.ports, strict=True)
     }
     assert wiring["s1", "s2", 10, 0.005] == (8, 7)
-    assert wiring["s1", "s2", 20, 0.00025] == (9, 3)
+    assert wiring["s1", "s2", 20, 0.00025] == (9, 5)
     assert inventory.dpids == {"s1": 0xAB, "s2": 2, "s3": 3}
     assert set(inventory.sites) == {
         Site("s1", 2, "192.168.0.9/32", address="192.168.0.9", mac="02:00:00:00:00:09", name="h2"),
