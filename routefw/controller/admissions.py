@@ -18,7 +18,7 @@ from routefw.controller.errors import (
 )
 from routefw.controller.fabric import NOTHING
 from routefw.controller.state import InForce, Installed, State
-from routefw.controller.waiting import Wanted, holding
+from routefw.controller.waiting import Wanted, holding, require_wanted
 from routefw.model import Decision, InputError, Path, PluginError, Request, unknown
 
 _PICKED_PORTS = range(20_000, 65_536)
@@ -47,6 +47,7 @@ class Admissions:
                 state.events.add("refused", name, decision.reason, logging.DEBUG)
                 return decision.reason
             try:
+                require_wanted(wanted)
                 backup = _protection(state.require_plan(), request, decision.links)
                 connection = self._install_new(Connection(name, request, match, decision, backup))
             except BaseException:
@@ -107,6 +108,8 @@ class Admissions:
         try:
             links, reason, reserved_mbps = in_force.router.admit(name, request)
         except PluginError as error:
+            if (now := self._state.require_plan()).intent.down != in_force.intent.down:
+                return self._decide(now, name, request)  # A link failed while the hook ran.
             self._state.events.add("method-failed", in_force.method.name, str(error), logging.ERROR)
             raise
         return Decision(tuple(map(int, links)), str(reason), tuple(map(float, reserved_mbps)))
@@ -145,7 +148,7 @@ class Admissions:
             rules,
             commit=lambda: store.save_connection(connection, rules.numbers.by_name),
             undo=undo,
-            required=rules.switches(),
+            required=state.require_plan().layout.nodes,
             atomic=False,
         )
         state.connections[connection.id] = Installed(connection, rules)

@@ -18,7 +18,7 @@ from routefw.controller.state import State
 from routefw.controller.store import Store
 from routefw.controller.upkeep import Upkeep
 from routefw.controller.waiting import always
-from routefw.model import RoutefwError
+from routefw.model import InputError, RoutefwError
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +45,10 @@ class Controller:
     def start(self) -> None:
         settings = self.state.settings
         self.state.workers.updating.start()
-        self.state.recover()
+        try:
+            self.state.recover()
+        except (InputError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{settings.database}: cannot read its intent: {error}") from None
         if in_force := self.state.in_force:
             # A crash may have come between a change of topology and the method's answer to it.
             intent = in_force.intent

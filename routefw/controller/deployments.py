@@ -112,9 +112,10 @@ class Deployments:
             self._rerouting.owed |= target.intent.down != planned_without
         detail = f"{target.plan.method or 'a plan'}, {outcome.tally.total()} messages"
         state.events.add("plan-applied", f"revision {target.intent.revision}", detail)
-        if outcome.tally:
+        if outcome.tally["change"] or outcome.tally["remove"]:
             time.sleep(state.settings.settle_s)
         self._upkeep.tidy()
+        self._upkeep.retry_repairs()
         return outcome
 
     @property
@@ -173,7 +174,14 @@ class Deployments:
                 layout, switches, given.sites if given else (), outcome.warnings
             )
             fitness.refuse_if_any(list(ports))
-            fitness.refuse_if_any(self._cabling.problems(layout, target.intent.drained, wanted))
+            self._check_cabling(target, wanted)
+
+    def _check_cabling(self, target: InForce, wanted: Wanted) -> None:
+        problems = self._cabling.problems(target.layout, target.intent.drained, wanted)
+        # A probe is also lost if somebody has deleted the rule that hears it.
+        if problems and self._upkeep.audit(wanted).tally:
+            problems = self._cabling.problems(target.layout, target.intent.drained, wanted)
+        fitness.refuse_if_any(problems)
 
     def _check_features(self, target: InForce, rules: RuleSet) -> None:
         mpls = target.intent.applied.encoding == "mpls"
@@ -191,7 +199,7 @@ class Deployments:
         if self._state.settings.manual_clock or not (target.intent.down and self._is_new(target)):
             return target
         try:
-            with holding(self._rerouting.planning, wanted):
+            with self._rerouting.interrupted(wanted):
                 measurements = target.router.measure(0.0, topology_changed=True)
                 plan = next_plan(target, measurements, topology_changed=True)
         except (InfeasibleError, PluginError) as error:
@@ -236,7 +244,7 @@ class Deployments:
             if switch := state.fabric.switches.get(dpid):
                 switch.name = f'"{node}"'
         target = replace(target, applied_at=time.monotonic())
-        state.install(target, rules, required=set(_needed(target).values()))
+        state.install(target, rules, required={dpid: n for n, dpid in _needed(target).items()})
         if old:
             old.method.retired = True
 

@@ -3,13 +3,13 @@
 import logging
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 from routefw.controller.compiler.entries import HEAR_LLDP, Entries, Key
 from routefw.controller.compiler.numbers import Numbers
 from routefw.controller.compiler.ruleset import RuleSet
-from routefw.controller.compiler.update import Edit, Tally, edits
+from routefw.controller.compiler.update import Edit, Tally, Verb, edits
 from routefw.controller.errors import SwitchError
 from routefw.controller.openflow.switch import Switch
 from routefw.controller.openflow.writing import write
@@ -17,6 +17,7 @@ from routefw.controller.openflow.writing import write
 _log = logging.getLogger(__name__)
 
 NOTHING = RuleSet()
+_LLDP_KEY = HEAR_LLDP.key
 
 
 class Fabric:
@@ -50,30 +51,30 @@ class Fabric:
         *,
         commit: Callable[[], None],
         undo: Callable[[], None],
-        required: Collection[int] = (),
+        required: Mapping[int, str],
         atomic: bool = True,
-    ) -> Tally:
+    ) -> list[Verb]:
         """Lay the new paths, ``commit``, move the edges, and leave the old paths to drain.
 
         On any failure the edges move back, and it is the new paths that are retired. A switch in
-        ``required`` fails the change by being away.
+        ``required``, which gives their names, fails the change by being away.
         """
         self._hold(new)
         try:
-            tally = self._push(new.paths, required, atomic)
+            sent = self._push(new.paths, required, atomic)
             commit()
         except BaseException:
             self.retire(new)
             raise
         try:
-            tally += self._move_edges(old, new, required, atomic)
-        except SwitchError:
-            undo()
+            sent += self._move_edges(old, new, required, atomic)
+        except BaseException:
             self._move_back(new, old)
             self.retire(new)
+            undo()
             raise
         self.retire(old)
-        return tally
+        return sent
 
     def preview(self, old: RuleSet, new: RuleSet) -> Tally:
         """What ``replace`` and the ``collect`` after it would send."""
@@ -93,13 +94,13 @@ class Fabric:
 
     def _move_back(self, old: RuleSet, new: RuleSet) -> None:
         try:
-            self._move_edges(old, new, (), atomic=False)
+            self._move_edges(old, new, {}, atomic=False)
         except SwitchError as error:
             _log.warning("%s; the next audit will try again", error)
 
     def _move_edges(
-        self, old: RuleSet, new: RuleSet, required: Collection[int], atomic: bool
-    ) -> Tally:
+        self, old: RuleSet, new: RuleSet, required: Mapping[int, str], atomic: bool
+    ) -> list[Verb]:
         self._want_edges(old, new)
         keys = {
             dpid: old.edges.get(dpid, {}) | new.edges.get(dpid, {})
@@ -112,6 +113,7 @@ class Fabric:
             wanted = self.wanted[dpid]
             for key in entries:
                 del wanted[key]
+            wanted[_LLDP_KEY] = HEAR_LLDP
         for dpid, entries in new.edges.items():
             self.wanted[dpid].update(entries)
 
@@ -119,7 +121,9 @@ class Fabric:
         self.numbers.hold(rules.numbers.by_name)
         for dpid, entries in rules.paths.items():
             self.wanted[dpid].update(entries)
-            self._holders[dpid].update(entries.keys())
+            holders = self._holders[dpid]
+            for key in entries:
+                holders[key] += 1
 
     def pin(self, rules: RuleSet) -> None:
         """Keep the paths of ``rules`` for the switches that are away, whose edges cannot move."""
@@ -129,7 +133,7 @@ class Fabric:
                 self._hold(rules)
 
     def retire(self, rules: RuleSet) -> None:
-        """A barrier covers neither a switch's cache nor packets in flight, so paths stay a while."""
+        """Paths stay a while: a barrier covers neither a switch's cache nor packets in flight."""
         if rules is not NOTHING:
             self._retiring.append((time.monotonic() + self._settle_s, rules))
 
@@ -151,14 +155,14 @@ class Fabric:
                         del holders[key], self.wanted[dpid][key]
                         unused[dpid].append(key)
         with suppress(SwitchError):  # Whatever stays is a stray, and swept as one.
-            self._push(unused, (), atomic=True)
+            self._push(unused, {}, atomic=True)
 
     def repair(self, switch: Switch) -> Tally:
         """Add what a switch lacks and correct what differs. Deleting is left to ``sweep``."""
         wanted = self.wanted[switch.id]
-        wanted[HEAR_LLDP.key] = HEAR_LLDP
+        wanted[_LLDP_KEY] = HEAR_LLDP
         try:
-            tally = self._push({switch.id: wanted}, (), atomic=True)
+            tally = Counter(self._push({switch.id: wanted}, {}, atomic=True))
         except SwitchError as error:
             switch.problem = str(error)
             raise
@@ -169,23 +173,25 @@ class Fabric:
     def sweep(self) -> Tally:
         """Delete what is ours and not wanted: leftovers of a crash, or of a switch's absence."""
         strays = {
-            dpid: switch.tables.keys() - self.wanted[dpid].keys() - {HEAR_LLDP.key}
+            dpid: switch.tables.keys() - self.wanted[dpid].keys() - {_LLDP_KEY}
             for dpid, switch in list(self.switches.items())
             if switch.tables is not None
         }
-        return self._push(strays, (), atomic=True)
+        return Counter(self._push(strays, {}, atomic=True))
 
     def _push(
-        self, keys: Mapping[int, Iterable[Key]], required: Collection[int], atomic: bool
-    ) -> Tally:
+        self, keys: Mapping[int, Iterable[Key]], required: Mapping[int, str], atomic: bool
+    ) -> list[Verb]:
         needed: dict[Switch, list[Edit]] = {}
         for dpid, own in keys.items():
             switch = self.switches.get(dpid)
             if switch and (tables := switch.tables) is not None:
                 needed[switch] = edits(tables, self.wanted[dpid], own)
             elif dpid in required:
-                raise SwitchError(f"the switch with datapath id {dpid:016x} is not connected")
-        tally = Counter(edit.verb for own in needed.values() for edit in own)
-        self.sent.update(tally)
-        write(needed, atomic=atomic)
-        return tally
+                raise SwitchError(f'switch "{required[dpid]}" is not connected')
+        verbs = [edit.verb for own in needed.values() for edit in own]
+        for verb in verbs:
+            self.sent[verb] += 1
+        if verbs:
+            write(needed, atomic=atomic)
+        return verbs

@@ -3,16 +3,17 @@
 import logging
 import threading
 import time
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from contextlib import contextmanager
 from dataclasses import replace
 
 from routefw.controller.admissions import Admissions
-from routefw.controller.compiler.legs import legs_of
 from routefw.controller.compiler.update import Tally
 from routefw.controller.state import InForce, Outcome, State
 from routefw.controller.waiting import Wanted, always, holding
 from routefw.formats import plan_from_json, plan_to_json
-from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError, Trunk
+from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError
+from routefw.routing import is_stranded, reroute
 
 
 class Rerouting:
@@ -71,11 +72,24 @@ class Rerouting:
             outcome.warnings.append(str(error))
         outcome.tally += tally
         in_force = self._state.require_plan()
-        stuck = [t for t in in_force.plan.trunks if _is_stranded(t, in_force.intent.down)]
+        stuck = [t for t in in_force.plan.trunks if is_stranded(t, in_force.intent.down)]
         if drained and stuck:
             example = f"such as {stuck[0].name}"
             outcome.warnings.append(f"{len(stuck)} trunks have no other route, {example}")
         return outcome
+
+    @contextmanager
+    def interrupted(self, wanted: Wanted) -> Iterator[None]:
+        """Take the updating worker from the method in force, which may be hung."""
+        old = self._state.in_force
+        if old and self.planning.locked():
+            old.method.retired = self.owed = True
+        try:
+            with holding(self.planning, wanted):
+                yield
+        finally:
+            if old:
+                old.method.retired = False
 
     def run_if_due(self) -> None:
         """Ask the method after a change of topology, or when its interval is over."""
@@ -135,29 +149,6 @@ def next_plan(
     if method.has("update_paths") or not topology_changed:
         return method.update_paths(plan, measurements)
     applied = plan_from_json(in_force.intent.applied.document)
-    protected = any(trunk.backups for trunk in applied.trunks)
-    if not down or (protected and not any(_is_stranded(t, down) for t in applied.trunks)):
-        return None if in_force.intent.current == in_force.intent.applied.document else applied
-    return _merged(applied, method.compute_plan_without(applied.scenario, down), down)
-
-
-def _merged(applied: Plan, rerouted: Plan, down: Set[int]) -> Plan:
-    """Protected trunks stay on their backups, and those with no way round wait for their link."""
-    kept = {
-        trunk.demand.key: trunk
-        for trunk in applied.trunks
-        if (
-            trunk.demand.key not in rerouted.trunk_index
-            if _is_stranded(trunk, down)
-            else trunk.backups
-        )
-    }
-    return replace(
-        rerouted,
-        trunks=tuple({**rerouted.trunk_index, **kept}.values()),
-        unrouted=tuple(entry for entry in rerouted.unrouted if entry.demand.key not in kept),
-    )
-
-
-def _is_stranded(trunk: Trunk, down: Set[int]) -> bool:
-    return not down.isdisjoint(legs_of(trunk, down)[0].links)
+    rerouted = reroute(method, applied, down)
+    unchanged = rerouted is applied and in_force.intent.current == in_force.intent.applied.document
+    return None if unchanged else rerouted

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -105,7 +105,10 @@ class State:
         )
 
     def install(
-        self, target: InForce, rules: RuleSet | None = None, required: Collection[int] = ()
+        self,
+        target: InForce,
+        rules: RuleSet | None = None,
+        required: Mapping[int, str] | None = None,
     ) -> Tally:
         """Put ``target`` in force, or raise and leave everything as it was.
 
@@ -115,15 +118,15 @@ class State:
         old, new = self.in_force, replace(target, rules=rules or self.compile(target))
         old_rules = old.rules if old else NOTHING
         self.fabric.pin(old_rules)
-        tally = self.fabric.replace(
+        sent = self.fabric.replace(
             old_rules,
             new.rules,
             commit=lambda: self.store.save_intent(new.intent, new.rules.numbers.by_name),
             undo=lambda: self.store.save_intent(old and old.intent, old_rules.numbers.by_name),
-            required=required,
+            required=required or {},
         )
         self.in_force = new
-        return tally
+        return Counter(sent)
 
     def compile_connection(self, connection: Connection) -> RuleSet:
         in_force = self.require_plan()

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 from routefw.controller.compiler.numbers import Name
@@ -21,8 +22,8 @@ _APPLICATION_ID = int.from_bytes(b"rtfw")
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE documents (name TEXT PRIMARY KEY, body BLOB NOT NULL);
-CREATE TABLE connections (position INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, body TEXT NOT NULL);
-CREATE TABLE replies (position INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, digest BLOB, body BLOB);
+CREATE TABLE connections (id TEXT PRIMARY KEY, position INTEGER, body TEXT) WITHOUT ROWID;
+CREATE TABLE replies (position INTEGER PRIMARY KEY, id TEXT UNIQUE, digest BLOB, body BLOB);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
@@ -65,7 +66,9 @@ class Store:
         self._lock = threading.Lock()
         self._written: dict[str, bytes] = {}
         try:
-            self._database = sqlite3.connect(path, timeout=1, check_same_thread=False)
+            self._database = sqlite3.connect(
+                path, timeout=1, isolation_level=None, check_same_thread=False
+            )
         except sqlite3.Error as error:
             raise InputError(f"{path}: {error}") from None
         try:
@@ -92,6 +95,8 @@ class Store:
         run("PRAGMA synchronous = NORMAL")
         if is_new:
             self._database.executescript(_SCHEMA)
+        (last,) = run("SELECT max(position) FROM connections").fetchone()
+        self._positions = count((last or 0) + 1)
 
     def close(self) -> None:
         with self._lock:
@@ -101,15 +106,26 @@ class Store:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
             with self._lock, self._database:
+                self._database.execute("BEGIN")
                 yield self._database
         except sqlite3.Error as error:
-            raise NotReadyError(f"database {self._path}: {error}") from None
+            raise self._failed(error) from None
+
+    def _run(self, statement: str, *values: object) -> list[Any]:
+        """One statement, which is a transaction by itself."""
+        try:
+            with self._lock:
+                return self._database.execute(statement, values).fetchall()
+        except sqlite3.Error as error:
+            raise self._failed(error) from None
+
+    def _failed(self, error: sqlite3.Error) -> NotReadyError:
+        return NotReadyError(f"database {self._path}: {error}")
 
     def document(self, name: str) -> bytes:
         """A stored document, or ``b""``."""
-        with self._transaction() as database:
-            row = database.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
-        return bytes(row[0]) if row else b""
+        rows = self._run("SELECT body FROM documents WHERE name = ?", name)
+        return bytes(rows[0][0]) if rows else b""
 
     def save_documents(self, **documents: bytes) -> None:
         changed = [item for item in documents.items() if self._written.get(item[0]) != item[1]]
@@ -158,32 +174,25 @@ class Store:
 
     def save_connection(self, connection: Connection, numbers: Mapping[Name, int]) -> None:
         body = json.dumps([connection[1:], list(numbers.items())])
-        with self._transaction() as database:
-            database.execute(
-                "INSERT INTO connections (id, body) VALUES (?1, ?2) "
-                "ON CONFLICT (id) DO UPDATE SET body = ?2",
-                (connection.id, body),
-            )
+        self._run(
+            "INSERT INTO connections VALUES (?1, ?2, ?3) ON CONFLICT (id) DO UPDATE SET body = ?3",
+            *(connection.id, next(self._positions), body),
+        )
 
     def delete_connection(self, name: str) -> None:
-        with self._transaction() as database:
-            database.execute("DELETE FROM connections WHERE id = ?", (name,))
+        self._run("DELETE FROM connections WHERE id = ?", name)
 
     def connections(self) -> Iterator[tuple[Connection, dict[Name, int]]]:
         """Each connection and its numbers, in the order of admission."""
-        with self._transaction() as database:
-            rows = database.execute("SELECT id, body FROM connections ORDER BY position").fetchall()
-        for name, body in rows:
+        for name, body in self._run("SELECT id, body FROM connections ORDER BY position"):
             (request, match, decision, backup), numbers = _tuples(json.loads(body))
             made = Connection(name, Request(*request), Match(*match), Decision(*decision), backup)
             yield made, dict(numbers)
 
     def reply(self, request_id: str) -> tuple[bytes, bytes] | None:
         """The digest of the request that had this id, and the reply that it got."""
-        with self._transaction() as database:
-            query = "SELECT digest, body FROM replies WHERE id = ?"
-            row: tuple[bytes, bytes] | None = database.execute(query, (request_id,)).fetchone()
-        return row
+        rows = self._run("SELECT digest, body FROM replies WHERE id = ?", request_id)
+        return rows[0] if rows else None
 
     def save_reply(self, request_id: str, digest: bytes, body: bytes) -> None:
         with self._transaction() as database:

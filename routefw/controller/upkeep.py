@@ -30,17 +30,17 @@ class Upkeep:
         try:
             switch.features = read_features(switch)
             tables = read_tables(switch)
-        except SwitchError as error:
+        except Exception as error:  # Whatever has connected may answer with anything.
             state.events.add("switch-failed", switch.name, str(error), logging.ERROR)
             switch.disconnect()
             return
+        found, outcome = len(tables), Outcome()
         with state.lock:
-            switch.problem, switch.tables = "being repaired", tables
+            switch.tables = tables
             # Another switch's ingress may use what is stray here, until it too is repaired.
             self._sweep_at = time.monotonic() + state.settings.settle_s
-            outcome = Outcome()
             self._repair(switch, outcome)
-        detail = f"{len(tables)} entries found, {outcome.tally.total()} repaired"
+        detail = f"{found} entries found, {outcome.tally.total()} repaired"
         state.events.add("switch-connected", switch.name, detail)
 
     def _repair(self, switch: Switch, outcome: Outcome) -> None:
@@ -49,6 +49,13 @@ class Upkeep:
         except SwitchError as error:
             outcome.warnings.append(str(error))
             self._state.events.add("repair-failed", switch.name, str(error), logging.ERROR)
+
+    def retry_repairs(self) -> None:
+        """A switch that refused the old plan's rules may take the new one's."""
+        with self._state.lock:
+            for switch in list(self._state.fabric.switches.values()):
+                if switch.problem:
+                    self._repair(switch, Outcome())
 
     def tidy(self) -> None:
         """Delete retired paths and strays whose time has come."""

@@ -167,7 +167,7 @@ class _Compiler:
         dpid, egress = layout.hops[leg.links[0]].dpid, layout.hops[leg.links[-1]].peer
         dscp, vpn_id = layout.dscps[request.service], self._vpn_id(dpid, request.vpn)
         onward = self._encoding.enter(leg, dscp >> 3, request.vpn, in_bucket=False)
-        rate_kbps = max(1, round(request.effective_mbps * 1000))
+        rate_kbps = min(max(round(request.effective_mbps * 1000), 1), 2**32 - 1)
         meter = self.rules.numbers.number(dpid, "meter", (connection.id, rate_kbps))
         # With a burst of under 100 ms, a meter passes far less than its rate.
         self.rules.add(dpid, Meter(meter, rate_kbps, max(rate_kbps // 10, _LEAST_BURST_KBIT)))

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import pickle
 import sys
 from dataclasses import fields
 from multiprocessing.connection import Connection
@@ -10,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from routefw.model import (
-    Decision,
     InfeasibleError,
     InputError,
     LinkState,
@@ -36,14 +36,15 @@ class Session:
         self._plan = plan
         self._buffers: list[bytearray] = []
 
-    def admit(self, request: Request, arrays: list[bytes]) -> Decision:
+    def admit(self, request: tuple[Any, ...], arrays: list[bytes]) -> tuple[Any, ...]:
+        """A Request and a Decision travel as plain tuples, which pickle several times faster."""
         if not self._buffers:
             self._buffers = list(map(bytearray, arrays))
             self._state = _view(self._buffers)
         # In place, because a method may keep the arrays of a LinkState as a live view.
         for buffer, array in zip(self._buffers, arrays, strict=True):
             buffer[:] = array
-        return self._method.admit_request(request, self._plan, self._state)
+        return tuple(self._method.admit_request(Request(*request), self._plan, self._state))
 
 
 def _view(buffers: list[bytearray]) -> LinkState:
@@ -76,7 +77,7 @@ def main() -> None:
     while True:
         try:
             name, arguments = controller.recv()
-            controller.send(getattr(session, name)(*arguments))
+            controller.send_bytes(pickle.dumps(getattr(session, name)(*arguments)))
         except (EOFError, ConnectionError):
             return
         except Exception as error:

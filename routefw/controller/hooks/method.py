@@ -75,10 +75,8 @@ class IsolatedMethod(BoundMethod):
                 worker.call("follow", plan, what=what, timeout_s=_LOAD_TIMEOUT_S)
                 worker.loaded["plan"] = plan
             timeout_s = self._workers.settings.admit_timeout_s
-            decision: Decision = worker.call(
-                "admit", request, arrays, what=what, timeout_s=timeout_s
-            )
-        return decision
+            answer = worker.call("admit", tuple(request), arrays, what=what, timeout_s=timeout_s)
+        return Decision(*answer)
 
     def _replan(self, hook: str, *arguments: Any) -> Any:
         return self._run(self._workers.updating, lambda: not self.retired, hook, *arguments)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import select
 import signal
 import socket
@@ -56,7 +57,7 @@ class Worker:
         self.start()
         deadline = time.monotonic() + timeout_s
         try:
-            self._connection.send((name, arguments))
+            self._connection.send_bytes(pickle.dumps((name, arguments)))
             while not self._answered.poll(POLL_S * 1000):
                 if self._closed or not wanted():
                     self._kill()

@@ -1,0 +1,186 @@
+"""``routefw ctl`` for links, switches and the controller's state."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from routefw.cli.ctl.connections import match_text
+from routefw.cli.ctl.remote import Remote, RequestId, Wait, as_plain, printable
+from routefw.cli.output import print_json, progress, require_writable
+from routefw.cli.source import Source
+
+if TYPE_CHECKING:
+    from routefw.api.v1.controller_pb2 import Status
+    from routefw.model import Table
+
+Cable = Annotated[str, typer.Argument(metavar="A,B", help="Or A,B#2 for one of parallel cables.")]
+
+_LISTED = 20
+
+
+def status(
+    remote: Remote,
+    everything: Annotated[bool, typer.Option("--all", help="List what is healthy too.")] = False,
+) -> None:
+    """Show the switches, links, trunks and connections."""
+    from routefw.report import print_tables
+
+    with remote.connect() as client:
+        reply = client.status()
+    if remote.as_json:
+        print_json(as_plain(reply))
+    else:
+        print_tables(_status_tables(reply, everything))
+
+
+def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
+    from routefw.model import Table
+
+    title = f"Revision {reply.revision}: {reply.method or 'a plan'}, {reply.encoding} encoding"
+    busy = "" if reply.settled else "A change is under way."
+    yield Table(title if reply.revision else "No plan is in force", (), (), busy)
+    switches = [
+        (
+            s.name or None,
+            f"{s.dpid:016x}",
+            "up" if s.ready else s.problem or ("connecting" if s.connected else "away"),
+            *(s.flows, s.groups, s.meters),
+        )
+        for s in reply.switches
+    ]
+    names = [link.name for link in reply.links]
+    links = [(k.name, k.capacity_mbps, k.state, k.reserved_mbps) for k in reply.links]
+    trunks = [
+        (
+            t.name,
+            t.service,
+            t.state,
+            " | ".join(" ".join(names[k] for k in r.links) for r in t.routes),
+        )
+        for t in reply.trunks
+    ]
+    connections = [
+        (c.id, c.effective_mbps, c.state, match_text(c.match), " ".join(names[k] for k in c.links))
+        for c in reply.connections
+    ]
+    for table in (
+        Table(
+            "Switches", ("Switch", "Datapath id", "State", "Flows", "Groups", "Meters"), switches
+        ),
+        Table("Links", ("Link", "Mbit/s", "State", "Reserved"), links),
+        Table("Trunks", ("Trunk", "Service", "State", "Routes"), trunks),
+        Table("Connections", ("Connection", "Mbit/s", "State", "Match", "Route"), connections),
+    ):
+        yield _summed_up(table, everything)
+
+
+def _summed_up(table: "Table", everything: bool) -> "Table":
+    """Count the states in the title, and of a long table list only what is not up."""
+    column = table.columns.index("State")
+    states = Counter(row[column] for row in table.rows)
+    counts = ", ".join(f"{count} {state}" for state, count in states.items()) or "none"
+    table = table._replace(title=f"{table.title}: {counts}")
+    if everything or len(table.rows) <= _LISTED:
+        return table
+    unwell = [row for row in table.rows if row[column] != "up"]
+    return table._replace(rows=unwell[:_LISTED], note="--all lists the rest.")
+
+
+def stats(
+    remote: Remote,
+    interval: Annotated[str, typer.Option(metavar="TIME", help="To measure rates over.")] = "1s",
+) -> None:
+    """Show what each link carries."""
+    from routefw.formats import parse_duration
+    from routefw.model import Table
+    from routefw.report import print_tables
+
+    with remote.connect() as client:
+        reply = client.link_statistics(parse_duration(interval))
+    if remote.as_json:
+        print_json(as_plain(reply))
+    else:
+        rows = [(k.name, k.mbps, k.packets, k.bytes, k.dropped) for k in reply.links]
+        print_tables([Table("", ("Link", "Mbit/s", "Packets", "Bytes", "Dropped"), rows)])
+
+
+def watch(
+    remote: Remote,
+    recent: Annotated[bool, typer.Option("--recent", help="Begin with recent events.")] = False,
+    count: Annotated[
+        int | None, typer.Option(min=1, max=2**31, metavar="N", help="Stop after this many.")
+    ] = None,
+) -> None:
+    """Print events as they happen; with --json, one object a line."""
+    with remote.connect() as client, suppress(KeyboardInterrupt):
+        for event in islice(client.events(0 if recent else None), count):
+            when = f"{datetime.fromtimestamp(event.time_s):%X}"
+            line = f"{when} {event.kind} {event.subject} {event.detail}".rstrip()
+            print(json.dumps(as_plain(event)) if remote.as_json else printable(line), flush=True)
+
+
+def health(
+    remote: Remote,
+    wait: Annotated[str, typer.Option(metavar="TIME", help="For the controller to start.")] = "5s",
+) -> None:
+    """Exit with 0 once the controller is serving."""
+    from google.protobuf.empty_pb2 import Empty
+
+    from routefw.formats import parse_duration
+
+    with remote.connect() as client:
+        client.wait_until_serving(parse_duration(wait))
+    remote.show(Empty(), "serving")
+
+
+def drain(link: Cable, remote: Remote, request_id: RequestId = "") -> None:
+    """Move trunks off a link, and admit nothing new on it."""
+    with remote.connect() as client, progress("draining"):
+        change = client.drain(link, request_id=request_id)
+    remote.show_change(change, f"{link} is drained")
+
+
+def restore(link: Cable, remote: Remote, request_id: RequestId = "") -> None:
+    """Put a drained link back in use."""
+    with remote.connect() as client, progress("restoring"):
+        change = client.restore(link, request_id=request_id)
+    remote.show_change(change, f"{link} is restored")
+
+
+def audit(remote: Remote) -> None:
+    """Read every switch now, and repair the difference."""
+    with remote.connect() as client, progress("auditing"):
+        change = client.audit()
+    remote.show_change(change, "audited")
+
+
+def discover(
+    source: Source,
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the inventory.")],
+    remote: Remote,
+    wait: Wait = "10s",
+) -> None:
+    """Find a network's datapath ids and cabling by LLDP."""
+    from routefw.formats import parse_duration, save_inventory
+
+    require_writable(output)
+    scenario = source.load()
+    with remote.connect() as client, progress("discovering"):
+        found = client.discover(scenario, wait_s=parse_duration(wait))
+    save_inventory(found, scenario.network, output)
+    counts = {
+        "switches": len(found.dpids),
+        "cables": len(scenario.network.cables),
+        "sites": len(found.sites),
+    }
+    if remote.as_json:
+        print_json({"ok": True, **counts})
+    else:
+        print(f"{output}: " + ", ".join(f"{count} {what}" for what, count in counts.items()))

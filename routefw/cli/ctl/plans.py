@@ -1,0 +1,180 @@
+"""``routefw ctl`` for scenarios and plans."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import routefw
+from routefw.cli.choice import MethodChoice, Settings, method_names, parse_settings
+from routefw.cli.ctl.remote import Remote, RequestId, Wait, printable
+from routefw.cli.groups import OptionGroup
+from routefw.cli.output import print_json, progress, require_writable
+from routefw.cli.rules import Encoding, InventoryFile, with_inventory
+from routefw.cli.source import Source
+
+if TYPE_CHECKING:
+    from routefw.api import Client
+
+PlanOutput = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan.")]
+
+
+@dataclass(frozen=True)
+class PlanSource(Source):
+    input: Annotated[
+        str,
+        typer.Argument(
+            metavar="[PLAN|INPUT]",
+            show_default=False,
+            help="A plan file, or an input to plan here. Default: the result of `ctl compute`.",
+        ),
+    ] = ""
+
+    def plan(self, choice: MethodChoice) -> "routefw.Plan | None":
+        from routefw.formats import is_plan_file
+
+        as_it_is = choice == MethodChoice() and self == PlanSource(self.input)
+        if not self.input:
+            if not as_it_is:
+                raise routefw.InputError("name the INPUT to plan")
+            return None
+        if as_it_is and is_plan_file(self.input):
+            return routefw.load_plan(self.input)
+        return choice.plan(self)
+
+
+@dataclass(frozen=True)
+class Installation(OptionGroup):
+    encoding: Encoding = "mpls"
+    inventory: InventoryFile = None
+    discover: Annotated[bool, typer.Option("--discover", help="Find the inventory by LLDP.")] = (
+        False
+    )
+    admitted_only: Annotated[
+        bool, typer.Option("--admitted-only", help="Carry only admitted connections.")
+    ] = False
+    wait: Wait = "10s"
+
+    @property
+    def wait_s(self) -> float:
+        from routefw.formats import parse_duration
+
+        return parse_duration(self.wait)
+
+    def wired(self, plan: "routefw.Plan | None", client: "Client") -> "routefw.Plan | None":
+        if plan is None:
+            if self.inventory or self.discover:
+                raise routefw.InputError("name the plan that the inventory is for")
+            return None
+        plan = with_inventory(plan, self.inventory)
+        if not self.discover:
+            return plan
+        found = client.discover(plan.scenario, wait_s=self.wait_s)
+        return replace(plan, scenario=replace(plan.scenario, inventory=found))
+
+
+def apply(
+    source: PlanSource,
+    choice: MethodChoice,
+    how: Installation,
+    remote: Remote,
+    request_id: RequestId = "",
+) -> None:
+    """Install a plan without losing packets, or change nothing."""
+    planned = source.plan(choice)
+    with remote.connect() as client, progress("applying"):
+        change = client.apply(
+            how.wired(planned, client),
+            how.encoding,
+            admitted_only=how.admitted_only,
+            wait_s=how.wait_s,
+            request_id=request_id,
+        )
+    remote.show_change(change, f"revision {change.revision} is in force")
+
+
+def preview(source: PlanSource, choice: MethodChoice, how: Installation, remote: Remote) -> None:
+    """Say what `apply` would change."""
+    planned = source.plan(choice)
+    with remote.connect() as client:
+        wired = how.wired(planned, client)
+        change = client.preview(wired, how.encoding, admitted_only=how.admitted_only)
+    remote.show_change(change, "an apply would mean")
+
+
+def rollback(remote: Remote, request_id: RequestId = "") -> None:
+    """Return to the plan before the last `apply` or `rollback`."""
+    with remote.connect() as client, progress("rolling back"):
+        change = client.roll_back(request_id=request_id)
+    remote.show_change(change, f"revision {change.revision} is in force")
+
+
+def load(
+    source: Source, remote: Remote, inventory: InventoryFile = None, request_id: RequestId = ""
+) -> None:
+    """Give the controller a scenario for `compute`."""
+    from routefw.formats import load_inventory
+
+    scenario = source.load()
+    if inventory:
+        scenario = replace(scenario, inventory=load_inventory(inventory, scenario.network))
+    with remote.connect() as client:
+        got = client.load_scenario(scenario, request_id=request_id)
+    remote.show(got, f"loaded {got.nodes} nodes, {got.links} links and {got.demands} demands")
+
+
+def compute(
+    remote: Remote,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", autocompletion=method_names, help="One that it offers.")
+    ] = "shortest-path",
+    settings: Settings = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**64 - 1, help="The method's seed.")] = 0,
+    output: PlanOutput = None,
+    request_id: RequestId = "",
+) -> None:
+    """Have the controller plan its loaded scenario. `apply` then installs the result."""
+    require_writable(output)
+    with remote.connect() as client, progress(f"planning with {method}"):
+        computed = client.compute_plan(
+            method, parse_settings(settings), seed, request_id=request_id
+        )
+    _show_plan(computed, output, remote)
+
+
+def plan(remote: Remote, output: PlanOutput = None) -> None:
+    """Fetch the plan in force, with the method's updates and reroutes."""
+    require_writable(output)
+    with remote.connect() as client:
+        _show_plan(client.plan(), output, remote)
+
+
+def _show_plan(fetched: "routefw.Plan", output: Path | None, remote: Remote) -> None:
+    if output:
+        routefw.save_plan(fetched, output)
+    metrics = routefw.evaluate(fetched).metrics()
+    if remote.as_json:
+        print_json({**metrics, "ok": True, "method": fetched.method})
+    else:
+        counts = f"{len(fetched.trunks)} trunks, {len(fetched.unrouted)} unrouted"
+        worst = f"maximum utilization {metrics['max_utilization']:.4g}"
+        print(printable(f"{fetched.method or 'plan'}: {counts}, {worst}"))
+
+
+def update(
+    remote: Remote,
+    time: Annotated[str, typer.Option("--time", metavar="TIME", help="For a manual clock.")] = "0",
+    topology_changed: Annotated[
+        bool, typer.Option("--topology-changed", help="Answer the links' present state.")
+    ] = False,
+    request_id: RequestId = "",
+) -> None:
+    """Run the method's `update_paths` now."""
+    from routefw.formats import parse_duration
+
+    with remote.connect() as client, progress("updating"):
+        change = client.update_paths(
+            parse_duration(time), topology_changed=topology_changed, request_id=request_id
+        )
+    remote.show_change(change, "a new plan" if change.replanned else "the plan is kept")

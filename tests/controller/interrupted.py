@@ -1,0 +1,34 @@
+"""``python interrupted.py SIGNAL STEP ARGUMENT…`` runs routefw's command line.
+
+The process sends itself the signal just before that step of its first apply. A step is a write to
+a switch or to the database.
+"""
+
+import os
+import signal
+import sys
+from itertools import count
+
+from routefw.cli.main import main
+from routefw.controller.deployments import Deployments
+from routefw.controller.openflow.switch import Switch
+from routefw.controller.store import Store
+
+if __name__ == "__main__":
+    chosen, fatal_step = signal.Signals[sys.argv.pop(1)], int(sys.argv.pop(1))
+    steps = count(1)
+
+    def counted(function):
+        def step(*arguments, **named):
+            if next(steps) == fatal_step:
+                os.kill(os.getpid(), chosen)
+            return function(*arguments, **named)
+
+        return step
+
+    def apply_and_count(*arguments, apply=Deployments.apply):
+        Switch.ask, Store.save_documents = counted(Switch.ask), counted(Store.save_documents)
+        return apply(*arguments)
+
+    Deployments.apply = apply_and_count
+    main()

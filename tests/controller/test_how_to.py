@@ -1,0 +1,56 @@
+"""Runs the commands of docs/testbed.md as they are written."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.sandbox import wait_until
+
+ROOT = Path(__file__).parents[2]
+
+# When it fails, mn kills processes by name and deletes files in /tmp, so it gets its own of both.
+CONFINED = (
+    *("unshare", "--pid", "--fork", "--mount-proc", "--kill-child", "sh", "-ec"),
+    'mount -t tmpfs none /tmp; mkdir -p "$0"; mount --no-canonicalize --bind . "$0"; exec "$@"',
+)
+
+
+def commands(language):
+    page = (ROOT / "docs" / "testbed.md").read_text()
+    return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)).splitlines()
+
+
+@pytest.mark.mininet
+def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
+    serve, mn, *others = (shlex.split(line.removeprefix("sudo ")) for line in commands("sh"))
+    with OpenVSwitch("netdev") as ovs:
+        sandbox, folder = ovs.sandbox, ovs.folder
+        shutil.copytree(ROOT / "emulation" / "topologies", folder / "emulation" / "topologies")
+        programs = [str(Path(sys.executable).parent), sandbox.environment["PATH"]]
+        sandbox.environment.update(PATH=os.pathsep.join(programs), HOME=str(folder))
+        sandbox.spawn(*serve, cwd=folder, log="serve.log")
+        wait_until(lambda: "serving" in (folder / "serve.log").read_text(), "the controller")
+        prompt = sandbox.spawn(
+            *CONFINED, folder, *mn, cwd=folder, stdin=subprocess.PIPE, log="mn.log"
+        )
+
+        def prompting():
+            sandbox.require_alive(prompt, "mn", "mn.log")
+            return "Starting CLI" in (folder / "mn.log").read_text()
+
+        wait_until(prompting, "Mininet's prompt")
+        for command in others:
+            status = sandbox.spawn(*command, cwd=folder, log="ctl.log").wait(120)
+            assert status == 0, (folder / "ctl.log").read_text()
+        assert "Trunks: 2 up" in (folder / "ctl.log").read_text()
+        prompt.communicate("\n".join([*commands("mininet"), "exit\n"]).encode(), 120)
+        output = (folder / "mn.log").read_text()
+        assert re.findall(r"(\d+) received", output) == ["3", "3"], output
+        assert "link-down s1,s2" in (folder / "serve.log").read_text()
