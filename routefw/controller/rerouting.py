@@ -82,8 +82,8 @@ class Rerouting:
     def interrupted(self, wanted: Wanted) -> Iterator[None]:
         """Take the updating worker from the method in force, which may be hung."""
         old = self._state.in_force
-        if old and self.planning.locked():
-            old.method.retired = self.owed = True
+        if old:
+            old.method.retired = True
         try:
             with holding(self.planning, wanted):
                 yield
@@ -121,6 +121,7 @@ class Rerouting:
                     outcome.replanned = True
             except RoutefwError as error:
                 if asked.method.retired:
+                    self.owed |= topology_changed
                     return outcome
                 state.events.add("update-failed", asked.method.name, str(error), logging.ERROR)
                 raise

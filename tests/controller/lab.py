@@ -124,7 +124,7 @@ class Lab:
         for first in range(0, len(frames), 50):  # A dummy port queues only 100 frames.
             for frame in frames[first : first + 50]:
                 self.backend.send(self.wiring.port(site), frame)
-            wait_until(self.backend.is_quiet, "the links to fall quiet")
+            wait_until(lambda: self.backend.is_quiet(self._seen.__len__), "the links to fall quiet")
         return self.seen()
 
     def seen(self):
