@@ -17,7 +17,6 @@ from routefw.teletraffic.overflow import Outcome, offer
 from routefw.teletraffic.resources import Resources, lay_out
 from routefw.teletraffic.routes import Flows, Routes, list_routes, mark_overlaps
 
-
 _log = logging.getLogger(__name__)
 
 

@@ -39,9 +39,8 @@ def predict_blocking(plan: Plan) -> Prediction:
     """
     scenario = plan.scenario
     routes, owners, shares = _as_flows(plan)
-    channels = Channels.of(scenario)
-    services = len(channels.per_call)
-    exact = services == 1 or int(channels.per_link.sum()) * services <= _EXACT_STATES
+    services, channels = len(scenario.services), int(Channels.of(scenario).per_link.sum())
+    exact = services == 1 or channels * services <= _EXACT_STATES
     model = LossModel(scenario, exact=exact, reservation_mbps=plan.reservation_mbps, demands=owners)
     solution = model.solve(routes, model.erlangs * shares)
     blocking = np.ones(len(scenario.demands))

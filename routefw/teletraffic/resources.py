@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from routefw.model import Network
+from routefw.model import InputError, Network
 from routefw.teletraffic.link import (
     Floats,
     Ints,
@@ -23,6 +23,7 @@ from routefw.teletraffic.link import (
 
 FORWARD, BACKWARD, BOTH = range(3)
 _CALLS_FOR_ASYMPTOTICS = 100
+_LONGEST_RECURSION = 20_000_000
 
 
 class Resources(NamedTuple):
@@ -62,6 +63,10 @@ def lay_out(
     sides = np.repeat([FORWARD, BACKWARD, BOTH] if mixed else [BOTH], len(sizes))
     classes = len(sides) * (1 + reserving)
 
+    asymptotic_from = 2**62 if exact or mixed or reserving else _CALLS_FOR_ASYMPTOTICS * max(sizes)
+    if mixed or len(sizes) > 1:
+        _require_short_recursions(network, np.where(channels < asymptotic_from, channels, 0))
+
     def first_class(is_duplex: bool) -> Ints:
         side = np.where(is_duplex, BOTH, np.where(links <= partner, FORWARD, BACKWARD))
         return np.asarray(side * len(sizes) * mixed, np.int64)
@@ -76,18 +81,25 @@ def lay_out(
         np.ascontiguousarray(cells.T),
         len(sides) * reserving,
         mixed,
-        2**62 if exact else _CALLS_FOR_ASYMPTOTICS * max(sizes),
+        asymptotic_from,
     )
+
+
+def _require_short_recursions(network: Network, channels: Ints) -> None:
+    if channels.max(initial=0) > _LONGEST_RECURSION:
+        raise InputError(
+            f"link {network.label(int(channels.argmax()))} has {channels.max():,} channels, and "
+            f"the loss model can count {_LONGEST_RECURSION:,}; make the narrowest calls wider"
+        )
 
 
 @njit(cache=True)
 def fill_blocking(resources: Resources, erlangs: Floats, blocking: Floats) -> None:
     """The blocking of every cell, from its offered erlangs. Both are [resource, class]."""
     sizes = resources.sizes
-    plain = not (resources.mixed or resources.shift)
     for r in range(len(erlangs)):
         channels = min(resources.channels[r, 0], resources.channels[r, 1])
-        if plain and channels >= resources.asymptotic_from:
+        if channels >= resources.asymptotic_from:
             fill_uniform_asymptotic(erlangs[r], sizes, channels, blocking[r])
         elif len(sizes) == 1:
             blocking[r, 0] = erlang_b(erlangs[r, 0], channels // sizes[0])

@@ -195,3 +195,9 @@ def test_a_path_is_chosen_from_the_best_region(paths, best):
     costs, losses = map(np.array, zip(*paths, strict=True))
     # Over two hops, a mean of 1 and a minimum of 0 request 1 and accept 3.
     assert choose_by_regions(costs, losses, 2, (1.0, 0.0), (1.0, 0.0)) == best
+
+
+def test_a_link_with_too_many_channels_to_count_is_refused_by_name():
+    services = [Service("sensor", calls=Calls(0.001)), Service("wave", calls=Calls(10_000))]
+    with pytest.raises(routefw.InputError, match="link A→B has 400,000,000 channels"):
+        LossModel(Scenario(Network.duplex([("A", "B", 400_000)]), (), services))
