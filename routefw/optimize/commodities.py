@@ -47,7 +47,9 @@ class PathSet:
     def incidence(self) -> Any:
         """A sparse matrix with 1 where a path holds a link, in both directions if duplex."""
         if not self.duplex.any():
-            return self.matrix
+            # Many scipy operations sort indices in place, which would scramble the paths.
+            rows = self.matrix
+            return sparse.csr_array((rows.data, rows.indices.copy(), rows.indptr), rows.shape)
         entries = self.matrix.tocoo()
         back = self.duplex[entries.row]
         places = entries.row[back], self.network.reverses[entries.col[back]]

@@ -170,6 +170,7 @@ class Program:
         bounds, ``primal`` after new columns or costs. All three end on a vertex.
 
         Ctrl-C raises ``KeyboardInterrupt`` within a second; do not use the program afterwards.
+        HiGHS may need some seconds more to notice, and Python waits for that before it exits.
         """
         if not self.columns:
             return self._without_columns()
@@ -236,7 +237,8 @@ def _run_interruptibly(highs: Any) -> None:
     for point in _INTERRUPT_POINTS:
         highs.startCallback(point)
     try:
-        Thread(target=run, name="highs", daemon=True).start()
+        # Not a daemon: one that calls back while Python shuts down aborts the process.
+        Thread(target=run, name="highs").start()
         while not done.wait(0.1):
             pass
     finally:

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from routefw import Demand, Scenario, Service
 from routefw.generators.vpn import vpn_scenario
-from routefw.optimize import Commodities, FlowProblem, revenue_bounds
+from routefw.optimize import Commodities, FlowProblem, PathSet, revenue_bounds
 from tests.networks import diamond, diamond_scenario
 from tests.optimize.path_oracle import loads_by_path, path_matrices, scenarios, two_stage_optimum
 
@@ -40,6 +40,12 @@ def test_both_stages_agree_with_the_program_over_all_paths(scenario):
     loads = problem.split().loads_mbps(commodities)
     assert max(loads / scenario.network.capacities_mbps) == pytest.approx(peak, rel=1e-5)
     assert loads @ scenario.network.costs == pytest.approx(cost, rel=1e-5, abs=1e-6)
+
+
+def test_working_on_the_incidence_matrix_leaves_paths_in_order():
+    paths = PathSet.of(diamond(), [(3, 1)], duplex=[False])
+    paths.incidence.sort_indices()
+    assert paths.tuples() == [(3, 1)]
 
 
 def test_traffic_avoids_the_background_load():

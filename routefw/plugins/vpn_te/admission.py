@@ -36,7 +36,7 @@ def admit(job: Job) -> Outcome:
     revenue = math.fsum(offer.revenue for offer in offers if offer.demands[0] in placed)
     metrics = {
         "revenue": revenue,
-        "revenue_bound": max(bound, revenue),
+        "revenue_bound": bound,
         "refused": [offer.name for offer in offers if offer.demands[0] not in placed],
     }
     return replace(outcome, metrics=outcome.metrics | metrics)
@@ -82,7 +82,7 @@ def _choose(job: Job, offers: list[Offer]) -> tuple[list[Offer], float]:
     admitted = problem.maximise_whole(
         revenues, max(job.options.gap, _REVENUE_GAP), job.seconds_left
     )
-    return [offers[position] for position in np.flatnonzero(admitted)], bound
+    return [offers[position] for position in np.flatnonzero(admitted)], bound * FULL
 
 
 def _fitted(job: Job, outcome: Outcome, offers: list[Offer]) -> Outcome:

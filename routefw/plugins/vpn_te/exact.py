@@ -46,28 +46,11 @@ def exact_choices(job: Job, demands: Indices) -> list[Choice] | None:
 
 def solve_exactly(job: Job, choices: list[Choice], lower_bound: float) -> tuple[Layout, bool]:
     """The best layout, and whether that was proven in time. No layout is below ``lower_bound``."""
-    network, options = job.scenario.network, job.options
-    owners = np.array([choice.demand for choice in choices])
-    demands = [job.scenario.demands[owner] for owner in owners]
-    paths = PathSet.of(network, [choice.path for choice in choices], [d.duplex for d in demands])
-    loads_mbps = sparse.diags_array(job.needed_mbps[owners]) @ paths.incidence
-    scale = lower_bound or 1.0
+    network, options, scale = job.scenario.network, job.options, lower_bound or 1.0
+    loads_mbps = _loads_mbps(job, choices)
     utilizations = loads_mbps @ sparse.diags_array(1 / (scale * network.capacities_mbps))
-
-    program = Program()
-    program.set_option("mip_feasibility_tolerance", 1e-8)
-    taken = program.add_columns(np.zeros(len(choices)), upper=1)
-    program.set_integer(taken[[demand.vpn is not None for demand in demands]])
-    peak = program.add_columns([1.0], lower=lower_bound / scale)
-    program.add_rows(1, 1, _membership(owners).T)
-    program.add_rows(
-        -math.inf, 0, sparse.hstack([utilizations.T, -np.ones((len(network.links), 1))])
-    )
-    first_paths = np.append(True, np.diff(owners) != 0).astype(float)
-    start = np.append(first_paths, (first_paths @ utilizations).max())
-    if options.lsp_limit:
-        start = np.append(start, _limit_lsps(job, program, choices, first_paths))
-
+    program, start = _balancing_program(job, choices, utilizations, lower_bound / scale)
+    taken, peak = np.arange(len(choices)), len(choices)
     values, proven = _improve(job, program, start, "maximum utilization", job.seconds_left / 2)
     if options.criterion != "utilization":
         costs = loads_mbps @ network.costs
@@ -78,6 +61,34 @@ def solve_exactly(job: Job, choices: list[Choice], lower_bound: float) -> tuple[
         values, cheapest = _improve(job, program, values, "cost", job.seconds_left)
         proven &= cheapest
     return _layout(job, choices, values[taken]), proven
+
+
+def _loads_mbps(job: Job, choices: list[Choice]) -> sparse.csr_array:
+    """What each choice would reserve on each link."""
+    owners = [choice.demand for choice in choices]
+    duplex = [job.scenario.demands[owner].duplex for owner in owners]
+    paths = PathSet.of(job.scenario.network, [choice.path for choice in choices], duplex)
+    return sparse.diags_array(job.needed_mbps[owners]) @ paths.incidence
+
+
+def _balancing_program(
+    job: Job, choices: list[Choice], utilizations: sparse.csr_array, least_peak: float
+) -> tuple[Program, Floats]:
+    """OPT1a, with a column for each choice and then the peak; and a solution to start from."""
+    owners = np.array([choice.demand for choice in choices])
+    program = Program()
+    program.set_option("mip_feasibility_tolerance", 1e-8)
+    taken = program.add_columns(np.zeros(len(choices)), upper=1)
+    program.set_integer(taken[[job.scenario.demands[owner].vpn is not None for owner in owners]])
+    program.add_columns([1.0], lower=least_peak)
+    program.add_rows(1, 1, _membership(owners).T)
+    peak = np.ones((utilizations.shape[1], 1))
+    program.add_rows(-math.inf, 0, sparse.hstack([utilizations.T, -peak]))
+    first_paths = np.append(True, np.diff(owners) != 0).astype(float)
+    start = np.append(first_paths, (first_paths @ utilizations).max())
+    if job.options.lsp_limit:
+        start = np.append(start, _limit_lsps(job, program, choices, first_paths))
+    return program, start
 
 
 def _improve(
