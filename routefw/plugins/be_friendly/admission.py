@@ -71,9 +71,9 @@ class Admission:
         )
         if verdict != costs.FEASIBLE:
             return _REFUSALS[verdict]
-        path = found.tolist()
+        path = tuple(found.tolist())
         if not self._factors:
-            return Decision.accept(path)
+            return Decision(path)
         reserved_mbps = (max(effective_mbps * self._factors[link], mean_mbps) for link in path)
         return Decision.accept(path, tuple(reserved_mbps))
 

@@ -49,7 +49,7 @@ def choose_path(
     return UNUSABLE, path
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _assess(
     links: NDArray[np.void],
     ledger: tuple[NDArray[np.bool_], Ints, Ints, Ints],
@@ -80,19 +80,19 @@ def _assess(
     return verdict, base, harm
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _base_cost(rule: int, link: np.void, needed_bps: float, residual_bps: int) -> float:
     if rule == INVERSE_RESIDUAL:
         return float(np.rint(link["inverse_residual_scale"] / residual_bps))
     return needed_bps if rule == EFFECTIVE_BANDWIDTH else 1.0
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _harm(rule: int, link: np.void, available_bps: int, taken_bps: float) -> float:
     if rule == MM1:
         # (12) without γ, which scales all paths alike. With no margin, the slack can reach zero.
         slack_bps = available_bps - link["protected_bps"]
-        rise = 1 / max(slack_bps - taken_bps, 0.5) - 1 / max(slack_bps, 0.5)
+        rise = taken_bps / max(slack_bps * (slack_bps - taken_bps), 0.5)
         return float(link["protected_bps"] * rise)
     return float(link["price"] * taken_bps) if rule == CONGESTION_PRICE else 0.0
 

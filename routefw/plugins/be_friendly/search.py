@@ -5,8 +5,6 @@ The paper folds the two costs into one with a small weight (27). Here a path cos
 wrong. Base costs are whole numbers, so ties are exact. An infinite base cost bars a link.
 """
 
-from heapq import heappop, heappush
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -41,25 +39,37 @@ def _dijkstra(
 ) -> Ints:
     nodes = len(starts) - 1
     best, via = np.full((nodes, 2), np.inf), np.full(nodes, -1)
-    best[source] = 0.0
-    queue = [(0.0, 0.0, source)]
-    while queue:
-        base_here, harm_here, node = heappop(queue)
+    best[source, 0] = best[source, 1] = 0.0
+    frontier, size = np.full(nodes, source), 1
+    while size:
+        node, size = _take_nearest(frontier, size, best), size - 1
         if node == target:
             break
-        if (base_here, harm_here) > (best[node, 0], best[node, 1]):
-            continue
         for arc in range(starts[node], starts[node + 1]):
             link, head = arcs[arc, 0], arcs[arc, 2]
-            cost = base_here + base[link], harm_here + harm[link]
+            cost = best[node, 0] + base[link], best[node, 1] + harm[link]
             if cost[0] < np.inf and cost < (best[head, 0], best[head, 1]):
+                if via[head] < 0:
+                    frontier[size], size = head, size + 1
                 best[head, 0], best[head, 1], via[head] = cost[0], cost[1], arc
-                heappush(queue, (cost[0], cost[1], head))
-    path, first, node = np.empty(nodes, np.int64), nodes, target
+    path, first, node = frontier, nodes, target
     while via[node] >= 0:
         first -= 1
         path[first], node = arcs[via[node], 0], arcs[via[node], 1]
     return path[first:]
+
+
+@njit(cache=True, inline="always")
+def _take_nearest(frontier: Ints, size: int, best: Floats) -> int:
+    """A backbone's frontier is so small that a scan finds this sooner than a heap."""
+    place, least = 0, (np.inf, np.inf)
+    for k in range(size):
+        cost = best[frontier[k], 0], best[frontier[k], 1]
+        if cost < least:
+            place, least = k, cost
+    node: int = frontier[place]
+    frontier[place] = frontier[size - 1]
+    return node
 
 
 @njit(cache=True)

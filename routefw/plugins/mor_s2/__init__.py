@@ -17,6 +17,7 @@ from routefw.plugins.mor_s2.pool import Choices, Pool, build_pool
 from routefw.plugins.mor_s2.problem import Problem
 from routefw.plugins.mor_s2.search import LocalSearch
 from routefw.plugins.mor_s2.tracking import Tracker
+from routefw.teletraffic import ConvergenceError
 
 __all__ = ["SIZE_LIMIT", "Options", "compute_plan", "update_paths"]
 
@@ -57,7 +58,11 @@ def update_paths(
     tracker: Tracker = memory.setdefault("tracker", Tracker(options))
     pool, choices, mended = tracker.routes(plan, measurements.down)
     problem = Problem(scenario, pool, tracker.estimate(measurements), options.alpha)
-    start = problem.evaluate(choices)
+    try:
+        start = problem.evaluate(choices)
+    except ConvergenceError:
+        # Nothing can be predicted, but a running network still needs routes that are up.
+        return _plan(scenario, pool, choices, {}, options) if mended else None
     if options.local_search:
         best = LocalSearch(problem, options.update_evaluations, progress).climb(start)
     else:

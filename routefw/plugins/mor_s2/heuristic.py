@@ -23,7 +23,7 @@ MAX_REPEATS = 20
 
 def improve(problem: Problem, start: Routing, options: Options, progress: Progress) -> Routing:
     """Work through the services, keeping each change that improves the first level."""
-    best = problem.attempt(_without_poor_alternates(problem, start), start) or start
+    best = problem.attempt(without_poor_alternates(problem, start), start) or start
     for service in _in_order(problem):
         progress(f"rerouting {problem.scenario.services[service].name}")
         best = _ServiceSearch(problem, service, best, options).run()
@@ -47,7 +47,7 @@ def _in_order(problem: Problem) -> list[int]:
     return sorted((s for s in range(len(keys)) if len(problem.flows_of(s))), key=keys.__getitem__)
 
 
-def _without_poor_alternates(problem: Problem, routing: Routing) -> Choices:
+def without_poor_alternates(problem: Problem, routing: Routing) -> Choices:
     """Step IV, by (8)."""
     choices = routing.choices.copy()
     for flows in map(problem.flows_of, _in_order(problem)):

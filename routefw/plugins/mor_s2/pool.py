@@ -45,7 +45,7 @@ class Pool(NamedTuple):
 
     def sums(self, per_link: Floats) -> Floats:
         """[row, column]: a metric [link, column], added up along each path."""
-        return _sums(self.paths, self.hops, per_link)  # type: ignore[no-any-return]
+        return _sums(self.paths, self.hops, per_link)
 
     def starting_choices(self) -> Choices:
         first = np.where(self.begin < self.end, self.begin, -1)

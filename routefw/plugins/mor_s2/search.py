@@ -24,7 +24,7 @@ HOP_CHARGE = 1e-4
 LEAST_GAIN = 1e-7
 """As a part of the revenue. Less than this is within the error of the fixed point."""
 CONGESTED = 0.01
-"""A restart moves the flows that lose more than this."""
+"""Restarts are made only if some flow loses more than this."""
 
 
 class LocalSearch:
@@ -32,7 +32,9 @@ class LocalSearch:
 
     def __init__(self, problem: Problem, evaluations: int, progress: Progress) -> None:
         self._problem, self._left, self._progress = problem, evaluations, progress
-        self._revenue = problem.model.revenue * np.where(problem.is_qos, 1, BEST_EFFORT_WEIGHT)
+        # Refusing best-effort calls makes room for QoS. A connectionless flow cannot be refused.
+        in_full = problem.is_qos | problem.connectionless
+        self._revenue = problem.model.revenue * np.where(in_full, 1, BEST_EFFORT_WEIGHT)
 
     def with_restarts(self, start: Routing, restarts: int, rng: Generator) -> Routing:
         """The best of ``climb`` from ``start`` and from random routes, no worse than ``start``.
@@ -40,12 +42,12 @@ class LocalSearch:
         In overload some links must lose calls. Single moves cannot change which links those are.
         """
         best, pool = self.climb(start), self._problem.pool
-        congested = (start.solution.blocking > CONGESTED) & (self._problem.erlangs > 0)
+        loaded = self._problem.erlangs > 0
         for _ in range(restarts):
-            if not (self._left and congested.any()):
+            if not (self._left and np.any(best.solution.blocking[loaded] > CONGESTED)):
                 break
             choices = pool.starting_choices()
-            choices[congested, 0] = rng.integers(pool.begin[congested], pool.end[congested])
+            choices[loaded, 0] = rng.integers(pool.begin[loaded], pool.end[loaded])
             if scattered := self._attempt(choices, start):
                 found = self.climb(scattered)
                 if found.holds(start) and self._gains(found, best):
