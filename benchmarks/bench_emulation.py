@@ -113,7 +113,7 @@ def _one_cut(backend: Backend, prober: Prober, flow: Flow, link: int) -> int:
     stream = Stream(flow, 1000, SMALLEST_BYTES, [])
 
     def delivered_over(last_link: int) -> int:
-        return sum(j.delivered and j.links[-1] == last_link for j in stream.journeys)
+        return sum(j.delivered and last_link in j.links for j in stream.journeys)
 
     wait_until(lambda: prober.burst([flow])[0].links == PRIMARY, "the primary to return")
     with prober.streaming([stream]):

@@ -14,13 +14,14 @@ from typing import NamedTuple
 from routefw.model import Path, Site
 from routefw_emulation.backends.base import Backend
 from routefw_emulation.frames import SMALLEST_BYTES, Label, build_probe, read_headers, serial_of
-from routefw_emulation.sandbox import PATIENCE_S, EmulationError
+from routefw_emulation.sandbox import wait_until
 from routefw_emulation.wiring import Port, address_of
 
 WINDOW = 80
 """Probes in flight during a burst: fewer than any buffer on the way can hold."""
 
 _LONGEST_STREAM_S = 900.0
+_LONGEST_WALK = 256
 _STALL_S = 0.002
 _CATCH_UP_S = 0.02
 
@@ -79,6 +80,7 @@ class Prober:
         self._wiring = backend.wiring
         self._journeys: dict[int, Journey] = {}
         self._in_flight: set[int] = set()
+        self._sightings = 0
         self._progress = threading.Event()
         backend.observers.append(self._observe)
 
@@ -136,6 +138,9 @@ class Prober:
         serial = serial_of(frame)
         if serial is None or (journey := self._journeys.get(serial)) is None:
             return
+        if len(journey.links) + len(journey.strays) > _LONGEST_WALK:
+            return  # It is in a loop, and may never leave.
+        self._sightings += 1
         headers = read_headers(frame)
         if (host := self._wiring.hosts.get(port)) is None:
             journey.links += (self._wiring.link_from.get(port, -1),)
@@ -158,23 +163,21 @@ class Prober:
 
     def _wait_for_fewer_than(self, count: int) -> None:
         """Wait for arrivals. Once the network is empty, whatever has not arrived is lost."""
-        deadline, seen = time.monotonic() + PATIENCE_S, -1
         while len(self._in_flight) >= count:
+            before = self._sightings
             self._progress.wait(_STALL_S + self._backend.delay_s)
             self._progress.clear()
-            if seen == self._backend.frames_seen and self._backend.is_quiet():
+            if before == self._sightings and self._is_quiet():
                 self._in_flight.clear()
-            seen = self._backend.frames_seen
-            if time.monotonic() > deadline:
-                raise EmulationError("the links never fall quiet: packets are going round a loop")
 
     def finish(self) -> None:
-        """Wait until nothing is left in the network."""
+        """Wait until no probe is left in the network."""
         self._wait_for_fewer_than(1)
         # A probe's arrival may be read before its last hop, or before a copy of it.
-        deadline = time.monotonic() + PATIENCE_S
-        while not self._backend.is_quiet() and time.monotonic() < deadline:
-            pass
+        wait_until(self._is_quiet, "the links to fall quiet")
+
+    def _is_quiet(self) -> bool:
+        return self._backend.is_quiet(lambda: self._sightings)
 
 
 @cache

@@ -3,23 +3,22 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from routefw.model import InputError, Path, Plan, RoutefwError, Scenario
-from routefw.routing import find_method
+from routefw.model import InputError, Plan, Scenario
 from routefw.simulation import Departure, Event, FaultChange, Trace, Update, generate_trace, replay
-from routefw.teletraffic import predict_blocking
-from routefw_emulation.checks.calls import Call, CallPlayer
-from routefw_emulation.checks.check import Check, witnessed
+from routefw_emulation.checks.calls import CallPlayer
+from routefw_emulation.checks.check import Check, Witness, witnessed
+from routefw_emulation.checks.faults import Step, require_playable
 from routefw_emulation.checks.policing import check_policing
-from routefw_emulation.checks.queueing import check_queues, has_both_classes
-from routefw_emulation.result import Comparison, Emulation
+from routefw_emulation.checks.queueing import check_queues, has_both_classes, queues_not_run
+from routefw_emulation.result import Emulation
 from routefw_emulation.scaling import Scaled, scale_for_replay, spread
+from routefw_emulation.tally import tally
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.verification import check_plan, reporting
 
-_WARM_UP = 1 / 3
 _POLICING_TRIES = 20
 
 _log = logging.getLogger("routefw.emulation")
@@ -50,39 +49,42 @@ class Replay:
             raise InputError("the trace has no calls to replay")
         faults = spread(self._scaled.scenario.faults, self._scaled.duration_s)
         self.plan = plan_for(replace(self._scaled.scenario, faults=faults))
-        self._events = replay(self.plan, trace)
+        self._events = _until_last_change(replay(self.plan, trace))
+        changes = [event for event in self._events if isinstance(event, FaultChange)]
+        require_playable([Step(change.fault, change.active) for change in changes])
+        if missed := {f.name for f in set(faults) - {change.fault for change in changes}}:
+            _log.warning("the trace ends before %s", ", ".join(sorted(missed)))
 
     def run(self, bed: Testbed, packets: int) -> Emulation:
         """Check the plan's trunks, and then the calls. The testbed needs a manual clock."""
         with reporting(bed) as result:
             result.notes += self._scaled.notes()
-            result.replay = {"size_divisor": self._scaled.size, "time_divisor": self._scaled.time}
             check_plan(bed, result, packets // 2)
-            _play(bed, result, self._events)
+            divisors = {"size_divisor": self._scaled.size, "time_divisor": self._scaled.time}
+            result.replay = _play(bed, result, self._events) | divisors
         return result
 
 
-def _play(bed: Testbed, result: Emulation, events: Sequence[Event]) -> None:
-    events = _until_last_change(events)
-    if missed := set(bed.plan.scenario.faults) - {
-        e.fault for e in events if type(e) is FaultChange
-    }:
-        _log.warning("the trace ends before %s", ", ".join(sorted(f.name for f in missed)))
+def _play(bed: Testbed, result: Emulation, events: Sequence[Event]) -> dict[str, float]:
+    """Add the checks of the calls to ``result``, and return their counts."""
     bed.apply(bed.plan, admitted_only=True)
     player, started = CallPlayer(bed, result), time.monotonic()
-    queues: list[Check] = []
-
-    def play() -> Iterator[Check]:
+    with Witness(bed.backend) as playing:
         player.play(events)
-        _summarise(result, player, events[-1].time_s, time.monotonic() - started)
-        queues.extend(_check_queues(bed, result, player))
+    trace_s, wall_s = events[-1].time_s, time.monotonic() - started
+    calls = list(player.calls.values())
+    counts = tally(result, calls, player.changes)
+    result.notes.append(
+        f"Played {len(calls):,} calls, {trace_s:,.0f} s of trace, in {wall_s:.1f} s: "
+        "the clock jumps from one event to the next."
+    )
+    queues = _check_queues(bed, result, player)
+    with playing:
         player.release_all()
-        yield from player.checks()
-
-    result.checks += [*witnessed(bed.backend, play), *queues]
-    admitted = [call.request for call in player.calls.values() if call.decided.admitted]
-    requests = admitted[-_POLICING_TRIES:]
-    result.checks += witnessed(bed.backend, lambda: [check_policing(bed, requests)])
+    admitted = [call.request for call in calls if call.decided.admitted][-_POLICING_TRIES:]
+    policing = witnessed(bed.backend, lambda: [check_policing(bed, admitted)])
+    result.checks += [*playing.judge(player.checks()), *queues, *policing]
+    return counts | {"trace_s": trace_s, "wall_s": wall_s}
 
 
 def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
@@ -98,6 +100,8 @@ def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
 def _check_queues(bed: Testbed, result: Emulation, player: CallPlayer) -> list[Check]:
     if not has_both_classes(bed.plan.scenario):
         return []
+    if any(fault.kind == "switch" for fault in bed.faults):
+        return queues_not_run("a switch is off at the end of the trace")
     # Best effort must be free to flood a link, even if it has calls.
     plan = bed.controller.plan()
     bed.apply(plan)
@@ -105,67 +109,3 @@ def _check_queues(bed: Testbed, result: Emulation, player: CallPlayer) -> list[C
     checks = witnessed(bed.backend, lambda: check_queues(bed, result, qos))
     bed.apply(plan, admitted_only=True)
     return checks
-
-
-def _summarise(result: Emulation, player: CallPlayer, trace_s: float, wall_s: float) -> None:
-    calls = list(player.calls.values())
-    blocked = sum(not call.first_seen for call in calls)
-    overflowed = sum(_overflows(call, call.first_seen or ()) for call in calls)
-    changes = sum(change.measured for change in player.changes)
-    result.comparison += _blocking(result, calls[int(len(calls) * _WARM_UP) :])
-    result.comparison += [
-        Comparison("blocked calls", None, sum(not c.simulated.admitted for c in calls), blocked),
-        Comparison(
-            "overflowed calls",
-            None,
-            sum(_overflows(c, c.simulated.links) for c in calls),
-            overflowed,
-        ),
-        Comparison("plan changes", None, sum(each.simulated for each in player.changes), changes),
-    ]
-    result.replay = (result.replay or {}) | {
-        "calls": len(calls),
-        "admitted": len(calls) - blocked,
-        "blocked": blocked,
-        "overflowed": overflowed,
-        "updates": len(player.changes),
-        "plan_changes": changes,
-        "trace_s": trace_s,
-        "wall_s": wall_s,
-    }
-    result.notes.append(
-        f"Played {len(calls):,} calls, {trace_s:,.0f} s of trace, in {wall_s:.1f} s: "
-        "the clock jumps from one event to the next."
-    )
-
-
-def _overflows(call: Call, route: Path) -> bool:
-    return bool(route) and route not in call.primaries
-
-
-def _blocking(result: Emulation, calls: Sequence[Call]) -> Iterator[Comparison]:
-    """A call counts as blocked in the measurement if its first packet did not arrive."""
-    predicted = _predicted(result)
-    services = dict.fromkeys(call.request.service for call in calls)
-    for service in (None, *(sorted(services) if len(services) > 1 else ())):
-        chosen = [call for call in calls if service in (None, call.request.service)]
-        yield Comparison(
-            "blocking" if service is None else f"blocking of {service}",
-            predicted.get(service),
-            sum(not call.simulated.admitted for call in chosen) / len(chosen),
-            sum(not call.first_seen for call in chosen) / len(chosen),
-        )
-
-
-def _predicted(result: Emulation) -> dict[str | None, float]:
-    plan = result.plan
-    try:
-        prediction = predict_blocking(plan)
-    except RoutefwError as error:
-        result.notes.append(f"The loss model has no prediction: {error}.")
-        return {}
-    note = "Blocking omits the first third of the calls; its prediction is for the steady state"
-    if set(find_method(plan.method).hooks) - {"compute_plan"}:
-        note += " of the first plan's routes, without the method's live decisions"
-    result.notes.append(f"{note}.")
-    return dict([(None, prediction.blocking), *prediction.services.items()])

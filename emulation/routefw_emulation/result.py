@@ -35,13 +35,14 @@ class Disturbance(NamedTuple):
     """A fault or its repair, as continuous traffic felt it.
 
     ``recovery_s`` is the longest silence of a flow that came back, or ``None`` if those that fell
-    silent could not.
+    silent could not. ``settled_s`` is the time until the controller had dealt with the event.
     """
 
     name: str
     packets_sent: int
     packets_lost: int
     recovery_s: float | None
+    settled_s: float
 
 
 @dataclass
@@ -123,7 +124,7 @@ class Emulation:
         tables = [
             self._link_table(),
             Table("Matrices", ("at, s", "planned max utilization", "measured"), self.matrices),
-            Table("Faults", ("event", "packets sent", "lost", "recovery, s"), self.faults),
+            Table("Faults", ("event", "sent", "lost", "recovery, s", "settled, s"), self.faults),
             Table("Side by side", Comparison._fields, self.comparison),
             Table("Notes", ("",), [(note,) for note in self.notes]),
             self._check_table(),

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from routefw.controller import rules
 from routefw.hookspecs import Progress
-from routefw.model import Fault, InputError, Plan, Scenario
+from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method
+from routefw_emulation.checks.faults import require_playable, timeline
 from routefw_emulation.result import Emulation
 from routefw_emulation.testbed import BackendName, Encoding, Testbed, require_choices
 from routefw_emulation.verification import DEFAULT_PACKETS, as_faults, verify
@@ -67,8 +68,11 @@ def emulate(
         rehearsal = Replay(scenario, plan_for, trace, requests, duration_s, seed)
         plan, check = rehearsal.plan, partial(rehearsal.run, packets=packets)
     else:
+        require_playable(timeline(scenario.faults))
         # A periodic update would change the plan under the checks.
         plan = replace(plan_for(scenario), update_interval_s=None)
+        if not shell:
+            _require_trunks(plan)
         check = partial(verify, faults=scenario.faults, packets=packets)
     if encoding == "flow":
         rules(plan, encoding=encoding)  # Refuses what it cannot express, before anything is built.
@@ -84,6 +88,14 @@ def emulate(
         if shell:
             bed.shell()
         return check(bed)
+
+
+def _require_trunks(plan: Plan) -> None:
+    """With nothing to probe, every check would pass."""
+    if not plan.scenario.demands:
+        raise InputError("there are no demands to send packets for; give --demands")
+    if not plan.trunks:
+        raise InfeasibleError(f"the plan routes no demand: {plan.unrouted[0].reason}")
 
 
 def _planner(

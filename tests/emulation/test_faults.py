@@ -76,5 +76,7 @@ def test_a_trunk_that_the_controller_never_reroutes_is_caught(routefw_testbed):
 def test_a_wrong_fault_is_refused_before_anything_is_built():
     with pytest.raises(InputError, match='unknown link "A,D"'):
         routefw.emulate(both_ways(), faults=["link:A,D"])
+    with pytest.raises(InputError, match="while switch:B is off"):
+        routefw.emulate(both_ways(), faults=["switch:B", "replan:ecmp"])
     with pytest.raises(InputError, match='unknown method "ecpm"'):
         routefw.emulate(both_ways(), faults=["replan:ecpm"])

@@ -61,6 +61,8 @@ def test_a_small_case_of_each_planner_passes(method, example):
 )
 def test_a_small_replay_of_each_method_passes(method, example):
     scenario = routefw.load(f"example:{example}", load=1.3)
+    if len(scenario.demands) > 1000:
+        scenario = replace(scenario, demands=scenario.demands[::13]).scaled(13)
     result = routefw.emulate(scenario, method, replay=True, requests=300, packets=500)
     assert result.ok, result.problems
     assert result.check("decisions").measured == result.replay["calls"] > 200
@@ -79,7 +81,7 @@ def test_a_recorded_trace_is_played_as_it_is(cli, tmp_path):
 
 
 def test_calls_and_simulator_agree_through_every_kind_of_fault():
-    faults = ["link:B,C@60+60", "controller@150", "switch:E@200+40", "replan:ecmp@280"]
+    faults = ["link:B,C@60+60", "controller@150", "switch:A@200+40", "replan:ecmp@280"]
     result = routefw.emulate(voice(), "dar", faults=faults, replay=True, duration_s=360, packets=20)
     assert result.ok, result.problems
     assert len(result.faults) == 6

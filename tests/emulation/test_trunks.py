@@ -45,6 +45,13 @@ def test_odd_names_and_parallel_and_one_way_links_go_through(backend, tmp_path):
     assert len(list(tmp_path.iterdir())) == len(network.links) + len(names)
 
 
+def test_a_plan_without_trunks_does_not_pass_for_want_of_packets():
+    with pytest.raises(routefw.InputError, match="no demands"):
+        routefw.emulate(Scenario(ring()))
+    with pytest.raises(routefw.InfeasibleError, match="no path with room"):
+        routefw.emulate(Scenario(ring(), [Demand("A", "D", 99.0)]), "cspf")
+
+
 def test_captures_show_tcpdump_the_labels(routefw_testbed, tmp_path):
     with routefw_testbed(routefw.plan(both_ways()), backend="rootless", pcap=tmp_path) as bed:
         journey = bed.probe("A", "D")
@@ -71,6 +78,18 @@ def test_a_detour_fails_the_routes_though_every_packet_arrives(routefw_testbed):
     assert [each.measured_max_utilization for each in matrices] == pytest.approx([0.4, 0.2])
     bypass(bed, LOWER if bed.probe("A", "D").links == UPPER else UPPER)
     assert failed(verify(bed, packets=50)) == {"routes", "labels", "link loads", "matrix series"}
+
+
+def test_a_forwarding_loop_fails_instead_of_hanging(routefw_testbed):
+    bed = routefw_testbed(
+        routefw.plan(Scenario(ring(), [Demand("A", "C", 1.0)])), backend="rootless"
+    )
+    for node, link in (("A", 1), ("B", 0)):
+        arrival = bed.wiring.ends[link][1].number
+        bed.ovs.ofctl(
+            "add-flow", bed.bridge(node), f"priority=60000,in_port={arrival},actions=in_port"
+        )
+    assert "A→B→A→B" in verify(bed, packets=2).check("routes").problems[0]
 
 
 def test_a_skewed_share_is_found_even_from_a_small_first_sample(routefw_testbed):

@@ -34,7 +34,6 @@ class Backend(ABC):
         self.ovs = ovs
         self.wiring = wiring
         self.observers: list[Observer] = []
-        self.frames_seen = 0
         self.delay_s = 0.0
         """The most that cables and queues can hold a frame back."""
         self._resources = ExitStack()
@@ -90,19 +89,19 @@ class Backend(ABC):
     def _unsupported(self, lack: str) -> UnsupportedError:
         return UnsupportedError(f"backend {self.name} has {lack}")
 
-    def is_quiet(self) -> bool:
-        """Whether the switch goes round its loop a few times without a frame coming out.
+    def is_quiet(self, sightings: Callable[[], int]) -> bool:
+        """Whether the switch goes round its loop a few times with no new sighting.
 
         Unlike a timeout, this is right however slow the machine is.
         """
-        seen = self.frames_seen
+        seen = sightings()
         for _ in range(_QUIET_TURNS):
             # The switch accepts a new control connection only once a turn.
             self.ovs.appctl("version")
             self._read_ready(0)
             if self._failure:
                 raise EmulationError(f"watching the links failed: {self._failure}")
-            if self.frames_seen != seen:
+            if sightings() != seen:
                 return False
         return True
 
@@ -111,7 +110,6 @@ class Backend(ABC):
         self._selector.register(self._resources.enter_context(source), selectors.EVENT_READ, read)
 
     def _observe(self, port: Port, time_s: float, frame: bytes) -> None:
-        self.frames_seen += 1
         for observer in self.observers:
             observer(port, time_s, frame)
 

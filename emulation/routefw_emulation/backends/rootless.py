@@ -80,5 +80,9 @@ class RootlessBackend(Backend):
 
     def machine_drops(self) -> int:
         sent = dict(_SENT.findall(self.ovs.appctl("dpctl/show", "-s")))
-        wait_until(self.is_quiet, "the links to fall quiet")
-        return sum(max(int(sent[p.interface]) - self._frames_read[p], 0) for p in self._sockets)
+
+        def unread() -> int:
+            return sum(max(int(sent[p.interface]) - self._frames_read[p], 0) for p in self._sockets)
+
+        wait_until(lambda: not unread() or self.is_quiet(unread), "frames to be read")
+        return unread()

@@ -12,6 +12,7 @@ Status = Literal["passed", "failed", "inconclusive", "not run"]
 Value = str | float | None
 
 _PROBLEMS_KEPT = 50
+_LINKS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,37 @@ class Check:
         return {"name": self.name, "ok": self.ok, **vars(self), "problems": list(self.problems)}
 
 
+class Witness:
+    """Counts the frames that the machine drops during its ``with`` blocks."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._dropped = 0
+
+    def __enter__(self) -> Self:
+        self._dropped -= self._backend.machine_drops()
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None:
+            self._dropped += self._backend.machine_drops()
+
+    def judge(self, checks: Iterable[Check]) -> list[Check]:
+        """If any were dropped, the checks prove nothing either way."""
+        reason = f"the machine was too busy: the testbed's buffers dropped {self._dropped:,} frames"
+        return [check.doubted(reason) if self._dropped > 0 else check for check in checks]
+
+
 def witnessed(backend: Backend, measure: Callable[[], Iterable[Check]]) -> list[Check]:
-    """Run checks. If the machine drops frames meanwhile, they prove nothing either way."""
-    before = backend.machine_drops()
-    checks = list(measure())
-    if (dropped := backend.machine_drops() - before) > 0:
-        reason = f"the machine was too busy: the testbed's buffers dropped {dropped:,} frames"
-        return [check.doubted(reason) for check in checks]
-    return checks
+    with Witness(backend) as witness:
+        checks = list(measure())
+    return witness.judge(checks)
 
 
 def show_path(network: Network, path: Path) -> str:
     """``A→B→C``. A walk that is no path of the network is shown link by link."""
+    if len(path) > _LINKS_SHOWN:
+        return f"{show_path(network, path[:_LINKS_SHOWN])} and further"
     labels = [network.label(link) if link >= 0 else "a one-way link backwards" for link in path]
     if not path or min(path) < 0 or any("#" in label for label in labels):
         return ", ".join(labels) or "no link"

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from random import Random
 from typing import NamedTuple
 
-from routefw.model import DemandKey, Fault, Path, Plan
+from routefw.model import DemandKey, Fault, InputError, Path, Plan
 from routefw.routing import Router
 from routefw_emulation.checks import routes
 from routefw_emulation.checks.check import Check, show_path
@@ -49,6 +49,16 @@ def timeline(faults: Sequence[Fault]) -> list[Step]:
             killed = []
         steps.append(step)
     return steps
+
+
+def require_playable(steps: Sequence[Step]) -> None:
+    """The controller applies a plan only if every switch confirms it."""
+    off: list[Fault] = []
+    for fault, begins in steps:
+        if fault.kind == "switch":
+            (off.append if begins else off.remove)(fault)
+        elif fault.kind == "replan" and off:
+            raise InputError(f"{fault.name} cannot be applied while {off[0].name} is off")
 
 
 class FaultPlayer:

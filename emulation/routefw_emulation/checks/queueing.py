@@ -71,7 +71,7 @@ def check_queues(
             for link, flow in _tightest(bed, qos, floors_mbps)
         ]
     except UnsupportedError as error:
-        return [Check.not_run(name, str(error)) for name in (_QOS, _SHARE)]
+        return queues_not_run(str(error))
     labels = ", ".join(trial.label for trial in trials)
     result.notes.append(f"Shaped with class queues, and flooded in turn: {labels}.")
     result.comparison += [
@@ -79,6 +79,10 @@ def check_queues(
         for t in trials
     ]
     return [_check_qos(trials), _check_share(trials)]
+
+
+def queues_not_run(reason: str) -> list[Check]:
+    return [Check.not_run(name, reason) for name in (_QOS, _SHARE)]
 
 
 def _trunk_traffic(bed: Testbed, *, best_effort: bool) -> list[Carried]:

@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from routefw.model import Fault
@@ -35,21 +34,28 @@ class Outcome(NamedTuple):
     """The streams through one event, and the flows that should have come back after it."""
 
     event: str
+    at_s: float
+    settled_s: float
     streams: list[tuple[Watched, Stream]]
     due: Collection[Flow]
 
     def _gaps_s(self) -> Iterator[float]:
+        """The time between the arrivals on either side of each run of lost packets."""
         for _, stream in self.streams:
-            runs = [next(run) for _, run in groupby(stream.journeys, lambda j: j.delivered)]
-            for first, following in pairwise(runs):
-                if following.delivered:
-                    yield following.sent_s - first.sent_s
+            last_s, missing = self.at_s, False
+            for journey in stream.journeys:
+                if journey.arrived_s is not None:
+                    if missing:
+                        yield journey.arrived_s - last_s
+                    last_s = journey.arrived_s
+                missing = not journey.delivered
 
     def summary(self) -> Disturbance:
-        journeys = [journey for _, stream in self.streams for journey in stream.journeys]
-        lost = sum(not journey.delivered for journey in journeys)
+        """Flows that were dark before and after the event have nothing to say about it."""
+        felt = [s.journeys for _, s in self.streams if any(j.delivered for j in s.journeys)]
+        lost = sum(not journey.delivered for journeys in felt for journey in journeys)
         recovery_s = max(self._gaps_s(), default=None if lost else 0.0)
-        return Disturbance(self.event, len(journeys), lost, recovery_s)
+        return Disturbance(self.event, sum(map(len, felt)), lost, recovery_s, self.settled_s)
 
     def check_no_loss(self) -> Iterator[Check]:
         spared = [(watched, stream) for watched, stream in self.streams if not watched.hit]
@@ -75,16 +81,15 @@ class Outcome(NamedTuple):
                 "never" if silent else f"{max(self._gaps_s(), default=0.0):.3f} s",
                 (f"{name} did not come back" for name in silent),
             )
+        elif any(watched.hit for watched, _ in self.streams):
+            yield Check.not_run(f"recovery: {self.event}", "no cut flow has another route")
 
 
 def event_name(fault: Fault, begins: bool) -> str:
     if fault.kind == "controller":
         return "controller killed" if begins else "controller restarted"
-    return (
-        fault.name
-        if begins
-        else f"{fault.name} {'undone' if fault.kind == 'replan' else 'repaired'}"
-    )
+    ending = "undone" if fault.kind == "replan" else "repaired"
+    return fault.name if begins else f"{fault.name} {ending}"
 
 
 def disturb(
@@ -107,10 +112,12 @@ def disturb(
     bed.progress(event)
     with bed.prober.streaming([stream for _, stream in streams]):
         let_flow()
+        at_s = time.time()
         due = cause()
+        settled_s = time.time() - at_s
         _await_return([stream for watched, stream in streams if watched.flow in due])
         let_flow()
-    return Outcome(event, streams, due)
+    return Outcome(event, at_s, settled_s, streams, due)
 
 
 def _streams(candidates: Sequence[Watched]) -> list[tuple[Watched, Stream]]:
