@@ -10,7 +10,7 @@ from routefw.controller.arp import ArpProxy
 from routefw.controller.cabling import Cabling
 from routefw.controller.deployments import Deployments
 from routefw.controller.openflow.app import RoutingApp
-from routefw.controller.openflow.frames import Arp, Probe, read_frame, send_arp
+from routefw.controller.openflow.frames import Arp, Probe, read_frame
 from routefw.controller.openflow.switch import Switch
 from routefw.controller.rerouting import Rerouting
 from routefw.controller.settings import Settings
@@ -132,7 +132,5 @@ class Controller:
             self._cabling.hear(frame, (dpid, port))
         elif isinstance(frame, Arp) and in_force:
             if self._arp is None or self._arp.layout is not in_force.layout:
-                self._arp = ArpProxy(in_force.layout)
-            for out_dpid, out_port, answer in self._arp.answer(dpid, port, frame):
-                if switch := self.app.switches.get(out_dpid):
-                    send_arp(switch, out_port, answer)
+                self._arp = ArpProxy(self.state, in_force.layout)
+            self._arp.hear(dpid, port, frame)

@@ -149,7 +149,8 @@ class Deployments:
 
         before = old.intent if old else target.intent
         failed = self._state.topology.failed(layout, carried(before.failed))
-        intent = replace(target.intent, drained=carried(before.drained), failed=failed)
+        drained = carried(before.drained)
+        intent = replace(target.intent, drained=drained, failed=failed, macs=before.macs)
         target.router.set_links(range(len(layout.hops)), up=True)
         target.router.set_links(intent.down, up=False)
         return replace(target, intent=intent)

@@ -98,10 +98,12 @@ class State:
         return InForce(intent, plan, layout, method, router)
 
     def compile(self, target: InForce) -> RuleSet:
-        _, encoding, admitted_only = target.intent.applied
-        numbers, down = self.fabric.numbers, target.intent.down
+        intent = target.intent
         return compile_plan(
-            target.plan, target.layout, encoding, numbers, down=down, admitted_only=admitted_only
+            *(target.plan, target.layout, intent.applied.encoding, self.fabric.numbers),
+            down=intent.down,
+            admitted_only=intent.applied.admitted_only,
+            macs=intent.macs,
         )
 
     def install(

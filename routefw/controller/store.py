@@ -6,11 +6,12 @@ import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
 from routefw.controller.compiler.numbers import Name
+from routefw.controller.compiler.ruleset import Attachment
 from routefw.controller.connection import Connection, Match
 from routefw.controller.errors import NotReadyError
 from routefw.model import Decision, InputError, Request
@@ -52,6 +53,7 @@ class Intent:
     request_id: str = ""
     drained: frozenset[int] = frozenset()
     failed: frozenset[int] = frozenset()
+    macs: Mapping[Attachment, str] = field(default_factory=dict)
 
     @property
     def down(self) -> frozenset[int]:
@@ -145,6 +147,7 @@ class Store:
             "request_id": intent.request_id,
             "drained": sorted(intent.drained),
             "failed": sorted(intent.failed),
+            "macs": list(intent.macs.items()),
             "numbers": list(numbers.items()),
         }
         self.save_documents(
@@ -169,6 +172,7 @@ class Store:
             state["request_id"],
             frozenset(state["drained"]),
             frozenset(state["failed"]),
+            dict(_tuples(state["macs"])),
         )
         return intent, dict(_tuples(state["numbers"]))
 

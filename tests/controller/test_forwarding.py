@@ -146,6 +146,26 @@ def test_arp_is_answered_for_known_hosts_and_relayed_within_a_vpn_to_unknown_one
         assert (port, tag, reply.src_mac) == (lab.wiring.port(here), here.vlan, theirs)
 
 
+def test_a_host_behind_a_gateway_reaches_one_whose_mac_address_has_to_be_learnt():
+    inventory = inventory_for(SCENARIO)
+    sites = tuple(replace(site, mac=None) if site.node == "D" else site for site in inventory.sites)
+    scenario = replace(SCENARIO, inventory=replace(inventory, sites=sites))
+    with Lab(scenario) as lab:
+        lab.start().apply(plan_over("ABCD", scenario=scenario))
+        here, there, theirs = lab.site("A"), lab.site("D"), "02:aa:00:00:00:02"
+        question = arp_frame(1, here, here.mac, "10.0.1.254")
+        port, _, asked = arp_answer(lab, here, question)
+        assert (port, asked.dst_ip) == (lab.wiring.port(there), there.address)
+        lab.inject(there, arp_frame(2, there, theirs, asked.src_ip, asked.src_mac))
+        wait_until(lambda: any(theirs in line for line in lab.dump("D")), "the address", 30)
+        _, _, gateway = arp_answer(lab, here, question)
+        lab.kill()
+        lab.start().apply(plan_over("AEFD", scenario=scenario))
+        frame = bytes.fromhex(gateway.src_mac.replace(":", "")) + lab.frame("A", "D")[6:]
+        _, delivered = lab.inject(here, frame)[-1]
+        assert delivered[:6].hex(":") == theirs
+
+
 def test_sites_of_one_switch_reach_each_other_and_the_longest_prefix_wins():
     inventory = inventory_for(SCENARIO)
     extra = Site("A", 9, "10.0.4.248/29")

@@ -15,6 +15,8 @@ PORTS, INGRESS, TRANSIT, DELIVERY = TABLES = range(4)
 IPV4, ARP, VLAN, MPLS, LLDP = 0x0800, 0x0806, 0x8100, 0x8847, 0x88CC
 IN_PORT, CONTROLLER, ANY_PORT = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFF
 VLAN_PRESENT = 0x1000
+ROUTER_MAC = "02:72:66:77:00:01"
+"""What a host is told when it asks for its gateway."""
 
 FIELDS = (
     *("in_port", "metadata", "eth_dst", "eth_type", "vlan_vid", "ip_dscp", "ip_proto"),

@@ -1,6 +1,6 @@
 """Compiles a plan or a connection into rules. Pure: the same input gives the same rules."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
 from routefw.controller.compiler.entries import (
     ARP,
@@ -10,6 +10,7 @@ from routefw.controller.compiler.entries import (
     INGRESS,
     IPV4,
     PORTS,
+    ROUTER_MAC,
     TRANSIT,
     VLAN,
     Action,
@@ -25,7 +26,7 @@ from routefw.controller.compiler.flow import FlowEncoding
 from routefw.controller.compiler.legs import Leg, legs_of, weights
 from routefw.controller.compiler.mpls import MplsEncoding
 from routefw.controller.compiler.numbers import Numbers
-from routefw.controller.compiler.ruleset import Layout, RuleSet
+from routefw.controller.compiler.ruleset import Attachment, Layout, RuleSet
 from routefw.controller.connection import Connection, Match
 from routefw.controller.inventory import link_ports
 from routefw.model import Demand, InputError, Plan, Site, unknown
@@ -49,8 +50,12 @@ def compile_plan(
     *,
     down: Set[int] = frozenset(),
     admitted_only: bool = False,
+    macs: Mapping[Attachment, str] | None = None,
 ) -> RuleSet:
-    """Every rule that a plan needs, avoiding the links in ``down`` where its trunks can."""
+    """Every rule that a plan needs, avoiding the links in ``down`` where its trunks can.
+
+    ``macs`` holds the addresses that were learnt for sites without one in the inventory.
+    """
     compiler = _Compiler(layout, encoding, in_use)
     for trunk in plan.trunks:
         closed = admitted_only and not plan.scenario.service(trunk.service).connectionless
@@ -60,7 +65,7 @@ def compile_plan(
             raise InputError(f"trunk {trunk.name}: {error}") from None
     for unrouted in plan.unrouted:
         compiler.add_trunk(unrouted.demand, (), closed=True)
-    compiler.add_ports()
+    compiler.add_ports(macs or {})
     return compiler.rules
 
 
@@ -88,7 +93,7 @@ class _Compiler:
     def _vpn_id(self, dpid: int, vpn: str | None) -> int:
         return 0 if vpn is None else self._encoding.vpn_id(dpid, vpn)
 
-    def add_ports(self) -> None:
+    def add_ports(self, macs: Mapping[Attachment, str]) -> None:
         """Sort packets by where they come from. Only a link's port may bring labels."""
         layout = self._layout
         for node, ports in link_ports(layout.inventory, layout.network).items():
@@ -104,27 +109,37 @@ class _Compiler:
             if vpn is not None:
                 self._encoding.attach_vpn(layout.dpids[node], vpn)
             for site in sites:
-                self._add_site(site, has_neighbours=len(sites) > 1)
+                self._add_entry(site)
+                self._add_exit(site, macs.get(layout.attachment(site)), local=len(sites) > 1)
 
-    def _add_site(self, site: Site, *, has_neighbours: bool) -> None:
+    def _add_entry(self, site: Site) -> None:
         dpid, tag = self._layout.dpids[site.node], vlan_vid(site.vlan)
-        vpn_id, addresses = self._vpn_id(dpid, site.vpn), prefix(site.prefix)
+        vpn_id = self._vpn_id(dpid, site.vpn)
         arriving = fields(in_port=site.port, eth_type=IPV4, vlan_vid=tag)
         untag = (Action("pop_vlan"),) if tag else ()
         self.rules.add(dpid, Flow(PORTS, _PORT_PRIORITY, arriving, untag, None, vpn_id, INGRESS))
         asking = fields(in_port=site.port, eth_type=ARP)
         self.rules.add(dpid, Flow(PORTS, _PORT_PRIORITY, asking, (Action("output", CONTROLLER),)))
 
-        leaving = fields(metadata=vpn_id, eth_type=IPV4, ipv4_dst=addresses.value)
-        priority = _PREFIX_PRIORITY + 2 * addresses.length
-        deliver = (
-            *([Action("eth_dst", site.mac.lower())] if site.mac else []),
-            *([Action("push_vlan", VLAN), Action("vlan_vid", tag)] if tag else []),
-            Action("output", site.port),
+    def _add_exit(self, site: Site, learnt_mac: str | None, *, local: bool) -> None:
+        """With ``local``, other sites of the same switch can reach this one."""
+        dpid, tag = self._layout.dpids[site.node], vlan_vid(site.vlan)
+        addresses = prefix(site.prefix)
+        bound = fields(
+            metadata=self._vpn_id(dpid, site.vpn), eth_type=IPV4, ipv4_dst=addresses.value
         )
-        self.rules.add(dpid, Flow(DELIVERY, priority, leaving, deliver))
-        if has_neighbours:
-            self.rules.add(dpid, Flow(INGRESS, priority, leaving, goto=DELIVERY))
+        priority = _PREFIX_PRIORITY + 2 * addresses.length
+        retag = (Action("push_vlan", VLAN), Action("vlan_vid", tag)) if tag else ()
+        deliver = (*retag, Action("output", site.port))
+        if site.mac:
+            deliver = (Action("eth_dst", site.mac.lower()), *deliver)
+        elif learnt_mac:
+            routed = fields(**dict(bound), eth_dst=ROUTER_MAC)
+            readdress = (Action("eth_dst", learnt_mac), *deliver)
+            self.rules.add(dpid, Flow(DELIVERY, priority + 1, routed, readdress))
+        self.rules.add(dpid, Flow(DELIVERY, priority, bound, deliver))
+        if local:
+            self.rules.add(dpid, Flow(INGRESS, priority, bound, goto=DELIVERY))
 
     def add_trunk(self, demand: Demand, legs: tuple[Leg, ...], *, closed: bool) -> None:
         """A closed trunk has its LSPs ready for connections, and drops all other packets."""

@@ -17,6 +17,9 @@ from routefw.controller.compiler.numbers import Draft, Numbers
 from routefw.controller.inventory import inventory_for
 from routefw.model import InputError, Scenario, Site
 
+Attachment = tuple[int, int, int | None]
+"""Where a site is: a datapath id, a port and a VLAN."""
+
 
 class Hop(NamedTuple):
     """A link on the switches: it leaves ``dpid`` by ``port``, and enters ``peer`` at its port."""
@@ -46,6 +49,9 @@ class Layout:
         """By node and VPN."""
         for site in self.inventory.sites:
             self.sites.setdefault((site.node, site.vpn), []).append(site)
+
+    def attachment(self, site: Site) -> Attachment:
+        return self.dpids[site.node], site.port, site.vlan
 
 
 def dscps(scenario: Scenario) -> dict[str, int]:

@@ -7,11 +7,10 @@ from os_ken.lib.packet import arp, ethernet, lldp, packet, vlan
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from routefw.controller.compiler.entries import ARP, LLDP, VLAN
+from routefw.controller.compiler.entries import ARP, LLDP, ROUTER_MAC, VLAN
 from routefw.controller.openflow import wire
 from routefw.controller.openflow.switch import Switch
 
-ROUTER_MAC = "02:72:66:77:00:01"
 _BROADCAST = "ff:ff:ff:ff:ff:ff"
 _LLDP_TTL_S = 1
 
