@@ -1,8 +1,8 @@
 """`protected` traces its whole front on the paper's largest cases, each in a process of its own.
 
 The scenarios are `metro_scenario(nodes, 4.0, seed=0)`. The paper's dimensioning ignores backups.
-Where protection does not fit, the cables that the error names are enlarged by their factors and
-10% more, and the row says so. The gap is the widest of any point of the front.
+Where protection does not fit, the links that the error names are enlarged by its factor, and the
+row says so; only the second run is timed. The gap is the widest of any point of the front.
 The baseline is the paper's published time, with CPLEX on its own instances and a 3.07 GHz machine,
 so no ratio is given.
 """
@@ -19,12 +19,10 @@ from routefw.plugins.protected import ShortLinksError
 PUBLISHED = {100: "6342 s (published)", 150: "no result published"}
 
 
-def enlarged(scenario: routefw.Scenario, factors: dict[int, float]) -> routefw.Scenario:
+def enlarged(scenario: routefw.Scenario, short: tuple[int, ...], factor: float) -> routefw.Scenario:
     links = list(scenario.network.links)
-    for cable in scenario.network.cables.values():
-        if factor := max(factors.get(link, 0) for link in cable):
-            for k in cable:
-                links[k] = replace(links[k], capacity_mbps=links[k].capacity_mbps * factor * 1.1)
+    for k in short:
+        links[k] = replace(links[k], capacity_mbps=links[k].capacity_mbps * factor)
     return replace(scenario, network=replace(scenario.network, links=tuple(links)))
 
 
@@ -41,9 +39,9 @@ def solve(nodes: int) -> tuple[str, str, float]:
     try:
         return case, *timed_front(scenario)
     except ShortLinksError as error:
-        factors = error.factors
-    case += f", {len(factors)} of {len(scenario.network.links)} links short and enlarged"
-    return case, *timed_front(enlarged(scenario, factors))
+        short, factor = error.links, error.factor
+    case += f", {len(short)} of {len(scenario.network.links)} links enlarged {factor:g} times"
+    return case, *timed_front(enlarged(scenario, short, factor))
 
 
 def run() -> Iterator[Row]:

@@ -1,5 +1,4 @@
 import math
-import re
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -217,7 +216,7 @@ def test_given_link_costs_can_replace_the_papers():
 def test_an_infeasible_instance_names_the_short_links_and_the_factor():
     network = with_links(diamond(), capacity_mbps=[10, 4, 10, 5])
     scenario = Scenario(network, [Demand("A", "D", 6)])
-    expected = r"does not fit: a factor of 1\.5 .* Short links: B→D ×1\.5, C→D ×1\.2\."
+    expected = r"does not fit: a factor of 1\.5 .*: B→D ×1\.5, C→D ×1\.2\."
     with pytest.raises(InfeasibleError, match=expected):
         plan(scenario)
     assert plan(scenario, max_utilization=1.5).metrics["mlu"] == 1.5
@@ -229,16 +228,21 @@ def test_whole_flows_can_be_infeasible_where_split_ones_would_fit():
         plan(Scenario(cabled("AB", "AB", "AB"), demands))
 
 
-def test_enlarging_only_the_links_named_suffices():
+def test_the_factor_suffices_on_the_short_links_or_on_the_load():
     scenario = metro_scenario(8, 4.0, fill=0.5)
     with pytest.raises(InfeasibleError) as raised:
         plan(scenario)
-    network = scenario.network
-    named = dict(re.findall(r"(\S+→\S+) ×([\d.]*\d)", str(raised.value)))
-    factors = [float(named.get(network.label(link.id), 1)) for link in network.links]
-    links = (replace(k, capacity_mbps=k.capacity_mbps * factors[k.id]) for k in network.links)
-    enlarged = replace(scenario, network=replace(network, links=tuple(links)))
-    assert plan(enlarged, limits=2, gap=0.2).metrics["mlu"] <= 1 + 1e-7
+    network, short, factor = scenario.network, raised.value.links, raised.value.factor
+    links = [
+        replace(link, capacity_mbps=link.capacity_mbps * factor) if link.id in short else link
+        for link in network.links
+    ]
+    assert len(short) < len(links)
+    for advised in (
+        replace(scenario, network=Network(network.nodes, links)),
+        scenario.scaled(1 / factor),
+    ):
+        assert plan(advised, limits=2, gap=0.2).metrics["mlu"] <= 1 + 1e-7
 
 
 def test_pricing_rescues_an_instance_whose_listed_pairs_share_a_thin_link():

@@ -45,8 +45,8 @@ def link_costs(network: Network, options: Options) -> Floats:
     """Each link's routing cost per Mbit/s, by equation (10) unless the input's are wanted."""
     if options.link_cost == "given":
         return network.costs
-    thinness = _normalised(1 / network.capacities_mbps)
-    return options.alpha * thinness + options.beta * _normalised(link_lengths(network))
+    thinness, length = _normalised(1 / network.capacities_mbps), _normalised(link_lengths(network))
+    return np.asarray(options.alpha * thinness + options.beta * length)
 
 
 def link_lengths(network: Network) -> Floats:

@@ -14,15 +14,16 @@ from routefw.plugins.protected.options import Options
 
 _PRICING_ROUNDS, _LINKS_NAMED = 12, 20
 _FACTOR_PRECISION, _HEADROOM = 1.005, 1.02
-_FULL = 1 + 1e-9
+_FULL, _NO_OVERLOAD = 1 + 1e-9, 1e-7
 _ZERO_OR_NOT = 0.9
 """A gap that is met once the overload is either zero or proven above zero."""
 
 
 class ShortLinksError(InfeasibleError):
-    """Protection does not fit. ``factors`` gives, by link id, how much larger links would do."""
+    """Protection does not fit, but would with the ``links`` enlarged by ``factor``."""
 
-    factors: dict[int, float]
+    links: tuple[int, ...]
+    factor: float
 
 
 def first_fit(
@@ -44,15 +45,16 @@ def first_fit(
         fit.prove()
     if fit.fits:
         return fit.selection
+    needs = fit.factors
     # A plan that only just fits may not be found again, so the advice is tried before it is given.
-    by_link = _rounded_up(fit.factors)
-    while time.monotonic() < deadline and not (again := attempt(by_link)).fits:
-        by_link = _rounded_up(by_link * np.maximum(again.factors, 1))
-        by_link = _rounded_up(np.where(by_link > 1, by_link * _HEADROOM, 1))
-    overall = np.full_like(by_link, by_link.max())
-    while time.monotonic() < deadline and not (again := attempt(overall)).fits:
-        overall = _rounded_up(overall * again.factor * _HEADROOM)
-    raise _shortfall(network, by_link, overall[0], proven=fit.proven_short)
+    for everywhere in (False, True):
+        while time.monotonic() < deadline:
+            enlargement = np.where((needs > _FULL) | everywhere, _rounded_up(needs.max()), 1)
+            if (again := attempt(enlargement)).fits:
+                break
+            still_short = again.factors > _FULL
+            needs[still_short] = (again.factors * enlargement * _HEADROOM)[still_short]
+    raise _shortfall(network, needs, proven=fit.proven_short)
 
 
 class _Fit:
@@ -103,13 +105,19 @@ class _Fit:
                 break
             problem = self._overload(factor)
             prices = relax(problem, self.selection, gap=0.05, deadline=self._deadline).prices
-            impossible = prices.bound > 1e-7 or self._improve(problem, _ZERO_OR_NOT, prove) > 1e-7
-            overloaded = self.factors > factor * _FULL
-            # Where only whole flows overload a link, the relaxation puts no price on it.
-            congestion = prices.links if prices.bound > 1e-7 else overloaded / self._ceilings_mbps
-            if not (overloaded.any() and self._add_pairs(congestion)):
+            even_if_split = prices.bound > _NO_OVERLOAD
+            impossible = even_if_split or self._improve(problem, _ZERO_OR_NOT, prove) > _NO_OVERLOAD
+            if self.factor <= factor * _FULL:
+                break
+            guides = [prices.links] if even_if_split else self._crowding(factor)
+            if not any(map(self._add_pairs, guides)):
                 return impossible
         return False
+
+    def _crowding(self, factor: float) -> list[Floats]:
+        """Prices against overloaded, full and thin links, for when only whole flows do not fit."""
+        fullness = self.factors / factor
+        return [each / self._ceilings_mbps for each in (fullness > _FULL, fullness**4, 1.0)]
 
     def _overload(self, factor: float, most: float | None = None) -> ChoiceProblem:
         """Minimise the sum of the links' factors above ``factor``, with none above ``most``."""
@@ -141,22 +149,22 @@ class _Fit:
         return time.monotonic() < self._deadline
 
 
-def _rounded_up(factors: Floats) -> Floats:
-    """To three digits and at least 1. Never down, but for floating-point noise."""
-    upwards = Context(3, ROUND_CEILING)
-    return np.array([upwards.create_decimal(f"{max(f, 1):.9g}") for f in factors], float)
+def _rounded_up(factor: float) -> float:
+    """To three digits. Never down, but for floating-point noise."""
+    return float(Context(3, ROUND_CEILING).create_decimal(f"{factor:.10g}"))
 
 
-def _shortfall(network: Network, by_link: Floats, overall: float, proven: bool) -> ShortLinksError:
-    short = [k for k in np.argsort(-by_link, kind="stable").tolist() if by_link[k] > 1]
-    named = [f"{network.label(k)} ×{by_link[k]:g}" for k in short[:_LINKS_NAMED]]
-    if rest := short[_LINKS_NAMED:]:
-        named.append(f"and {len(rest)} more at up to ×{by_link[rest[0]]:g}")
+def _shortfall(network: Network, needs: Floats, *, proven: bool) -> ShortLinksError:
+    short = tuple(k for k in np.argsort(-needs, kind="stable").tolist() if needs[k] > _FULL)
+    named = [f"{network.label(k)} ×{_rounded_up(needs[k]):g}" for k in short[:_LINKS_NAMED]]
+    if len(short) > _LINKS_NAMED:
+        named.append(f"and {len(short) - _LINKS_NAMED} more")
+    factor = _rounded_up(needs.max())
     verdict = "does not fit" if proven else "was not fitted, though that is not proven impossible"
     error = ShortLinksError(
-        f"1+1 protection {verdict}: a factor of {overall:g} on capacity would suffice. "
-        f"Short links: {', '.join(named)}. "
-        "Enlarge those, divide the load by that factor, or raise the option max_utilization."
+        f"protection {verdict}: a factor of {factor:g} on the capacity of the short links would "
+        f"suffice. Short links, with their loads in the best plan found: {', '.join(named)}. "
+        "Enlarge them, divide the load by that factor, or raise the option max_utilization."
     )
-    error.factors = {link: float(by_link[link]) for link in short}
+    error.links, error.factor = short, factor
     return error
