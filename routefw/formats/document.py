@@ -87,8 +87,9 @@ class Document:
 
     @cached_property
     def is_json(self) -> bool:
-        """YAML may open with a brace too, so its extension prevails."""
-        return self.head.startswith("{") and not self.name.lower().endswith((".yaml", ".yml"))
+        """YAML may open with a brace too, but then seldom quotes its keys."""
+        named_yaml = self.name.lower().endswith((".yaml", ".yml"))
+        return bool(re.match(r'\{\s*"' if named_yaml else r"\{", self.head))
 
     @property
     def is_yaml(self) -> bool:

@@ -88,16 +88,8 @@ _EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
 """For each field of a link, the attributes that may give it, best first."""
 _EDGE_KEYS = {key: name for name, parsers in _EDGE_FIELDS.items() for key in parsers}
 _PREFERENCE = list(_EDGE_KEYS)
-_USED_OF_EDGES = {
-    "source",
-    "target",
-    "id",
-    "key",
-    "circuit",
-    "linkspeed",
-    "linkspeedunits",
-    *_EDGE_KEYS,
-}
+_STRUCTURAL = {"source", "target", "id", "key", "circuit"}
+_USED_OF_EDGES = {*_STRUCTURAL, *_EDGE_KEYS, "linkspeed", "linkspeedunits"}
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
 _USED_OF_NODES = {"id", "name", "label", "pos", "position"}.union(*_COORDINATES)
 

@@ -18,6 +18,9 @@ from routefw.formats.graph import (
 from routefw.formats.xml_tree import Element, parse_xml
 from routefw.model import InputError, Scenario
 
+MAX_DEFAULTS = 200
+"""Each default is copied to every node or edge, so a small file could fill the memory."""
+
 _KEYS = {
     "graph": {"routefw": "string"},
     "node": {"x": "double", "y": "double"},
@@ -69,6 +72,8 @@ class _Keys:
             for tag, defaults in self._defaults.items():
                 if key.attributes.get("for", "all") in (tag, "all") and key.value("default"):
                     defaults[name] = key.required("default")
+        if any(len(defaults) > MAX_DEFAULTS for defaults in self._defaults.values()):
+            raise InputError(f"the keys with a default are over the limit of {MAX_DEFAULTS}")
 
     def attributes_of(self, element: Element) -> dict[str, str]:
         attributes = self._defaults[element.tag].copy()

@@ -113,20 +113,23 @@ def _dpids(switches: Mapping[str, Device], document: Document) -> dict[str, int]
 def _attach_hosts(
     wires: list[Wire], hosts: Mapping[str, Device], wiring: Wiring, document: Document, draft: Draft
 ) -> None:
-    attached = set()
+    attached: set[str] = set()
+    owners: dict[str, str] = {}
     for wire in wires:
         side = int(wire.ends[0] in hosts)
         switch, host = wire.ends[side], wire.ends[1 - side]
-        if switch in hosts:
-            draft.unused.append("links between hosts")
-        elif host in attached:
-            draft.unused.append("hosts' second links")
+        if switch in hosts or host in attached:
+            draft.unused.append("links between hosts" if switch in hosts else "hosts' second links")
+            continue
+        attached.add(host)
+        if wire.options.get("bw") or wire.options.get("delay"):
+            draft.unused.append("the shaping of host links")
+        document.place, options = hosts[host]
+        site = _site(draft.node_with_id(switch), wire.ports[side], host, options)
+        if (owner := owners.setdefault(site.prefix, host)) == host:
+            wiring.add_site(site)
         else:
-            attached.add(host)
-            document.place, options = hosts[host]
-            wiring.add_site(_site(draft.node_with_id(switch), wire.ports[side], host, options))
-            if wire.options.get("bw") or wire.options.get("delay"):
-                draft.unused.append("the shaping of host links")
+            document.note(f"left out host {host}, which repeats the address of {owner}")
 
 
 def _site(node: str, port: int, name: str, options: Options) -> Site:

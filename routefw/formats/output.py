@@ -64,7 +64,8 @@ def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> byte
 
 
 def _csv_chunks(rows: Iterable[Mapping[str, Any]], columns: list[str]) -> Iterator[bytes]:
-    lines = chain([columns], ([row.get(column) for column in columns] for row in rows))
+    cells = ([row.get(column) for column in columns] for row in rows)
+    lines: Iterator[list[Any]] = chain([columns], cells)
     for number in count():
         buffer = io.StringIO()
         csv.writer(buffer).writerows(map(_guarded, line) for line in islice(lines, _CHUNK_ROWS))

@@ -144,7 +144,7 @@ class Table:
             if line <= self.header_line or is_comment(cells) or cells == self._header:
                 continue
             if cells[0].lower().rstrip(":") in TOTALS and any(cells[2:]) and not cells[1]:
-                self.document.note(f"left out the totals on line {line}")
+                self.document.note("left out the row of totals")
                 continue
             row = Row(self, line, cells)
             if len(cells) < width:

@@ -73,6 +73,7 @@ class _Builder:
             value = self._mapping(keys)
         elif event.style or event.value not in ("", "~", "null"):
             value = event.value
+            self._values += len(value) // 100  # Long text weighs as much as many values.
         if event.anchor:
             self._anchors[event.anchor] = value, self._values - before
         return value

@@ -95,6 +95,8 @@ def test_yaml_tags_are_refused_not_run(save, refusal, tmp_path):
 def test_yaml_aliases_cannot_multiply(save, refusal):
     levels = [f"k{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]" for n in range(30)]
     assert "aliases expand" in refusal(save("net.yaml", "\n".join(["k0: &a0 [x]", *levels])))
+    long_text = f"k: &a {'x' * 100_000}\nname: [{'*a, ' * 2000}]"
+    assert "aliases expand" in refusal(save("net.yaml", long_text))
     assert "alias" in refusal(save("net.yaml", "links: &a [*a]"))
 
 

@@ -68,7 +68,8 @@ def test_repetita_demands_have_the_recorded_count_and_total(corpus):
 def test_miniedit_hosts_become_sites(corpus):
     for path, row in recorded(corpus, "miniedit"):
         scenario, hosts = routefw.load(path), len(json.loads(path.read_text())["hosts"])
-        assert len(scenario.inventory.sites) == hosts
+        repeats = sum("repeats the address" in note for note in scenario.assumptions)
+        assert len({site.address for site in scenario.inventory.sites}) + repeats == hosts
         assert len(scenario.network.nodes) + hosts == int(row["node_records"])
         assert len(scenario.network.links) / 2 + hosts == int(row["link_records"])
         check_that_it_plans(scenario)

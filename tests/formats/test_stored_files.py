@@ -45,8 +45,9 @@ def test_files_of_format_1_still_open():
     assert routefw.load_plan(FORMAT_1 / "plan.json") == plan_of_everything()
 
 
-def test_a_plan_round_trips_exactly(tmp_path):
-    plan, path = plan_of_everything(), tmp_path / "plan.json"
+@pytest.mark.parametrize("name", ["plan.json", "plan", "plan.yaml"])
+def test_a_plan_round_trips_exactly(tmp_path, name):
+    plan, path = plan_of_everything(), tmp_path / name
     routefw.save_plan(plan, path)
     assert routefw.load_plan(path) == plan
     assert plan_to_json(routefw.load_plan(path)) == path.read_bytes()
