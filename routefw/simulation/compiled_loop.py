@@ -16,7 +16,7 @@ from routefw.simulation.trace import Trace
 
 _log = logging.getLogger(__name__)
 
-_CALLS_FOR_A_RATE = 16
+_CALLS_PER_SPAN = 32
 
 
 class CompiledLoop:
@@ -83,8 +83,10 @@ class CompiledLoop:
         """Change to a new calendar if this one may fill up, or no longer suits the call rate."""
         old = self._calendar
         needed, rate = int(old.state[kernel.IN_USE]) + len(calls), old.buckets_per_s
-        if len(calls) >= _CALLS_FOR_A_RATE and (span_s := calls.time_s[-1] - calls.time_s[0]):
-            rate = len(calls) / float(span_s)
+        # The median, so that one long silence does not pass for a low rate.
+        spans_s = np.sort(np.diff(calls.time_s[::_CALLS_PER_SPAN]))
+        if len(spans_s) and (span_s := float(spans_s[len(spans_s) // 2])):
+            rate = _CALLS_PER_SPAN / span_s
         if needed > len(old.slots) or not 1 / 4 < rate / old.buckets_per_s < 4:
             self._calendar = _empty_calendar(2 * needed, rate)
             kernel.refile(old, self._calendar, self._now_s)
@@ -92,11 +94,8 @@ class CompiledLoop:
     def _decision(self, route: int, demand: int) -> Decision:
         if route != kernel.NO_ROUTE:
             return Decision(self._routes.paths[route])
-        return (
-            NO_ROOM
-            if self._plan.scenario.demands[demand].key in self._plan.trunk_index
-            else NO_TRUNK
-        )
+        key = self._plan.scenario.demands[demand].key
+        return NO_ROOM if key in self._plan.trunk_index else NO_TRUNK
 
     def cut_calls(self) -> list[tuple[int, Request]]:
         """The calls on links that are down, in order of arrival."""
@@ -155,12 +154,9 @@ class _RouteNumbers:
                 path + self._network.mirror(path) if duplex else path
                 for path, duplex in islice(self._numbers, len(start) - 1, None)
             ]
-            self._arrays = kernel.Routes(
-                np.append(
-                    start, start[-1] + np.cumsum([len(path) for path in added], dtype=np.uint32)
-                ),
-                np.append(links, np.fromiter(chain.from_iterable(added), np.uint32)),
-            )
+            ends = start[-1] + np.cumsum([len(path) for path in added], dtype=np.uint32)
+            hops = np.fromiter(chain.from_iterable(added), np.uint32)
+            self._arrays = kernel.Routes(np.append(start, ends), np.append(links, hops))
         return self._arrays
 
 

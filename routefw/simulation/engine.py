@@ -91,9 +91,7 @@ class Engine:
         self.router.set_links(links, up=not active)
         consequences = self._fail_over() if links and active else []
         if fault.kind == "replan":
-            self._replan(
-                BoundMethod(fault.target, seed=self.router.method.seed) if active else None
-            )
+            self._replan(fault.target if active else None)
         elif fault.kind == "controller" and active:
             self.router.restart(self.router.plan, _afresh(self.router.method))
         changed = bool(links) and self.router.update(self.now_s, topology_changed=True)
@@ -124,9 +122,10 @@ class Engine:
         self.counts.update(rerouted=len(moved), dropped=len(dropped))
         return [*moved, *(Departure(self.now_s, number, dropped=True) for number, _, _ in dropped)]
 
-    def _replan(self, method: BoundMethod | None) -> None:
+    def _replan(self, name: str | None) -> None:
         """Change to another method, or with ``None`` back to the first."""
-        router, method = self.router, method or self._first_method
+        router, first = self.router, self._first_method
+        method = BoundMethod(name, seed=first.seed) if name else first
         plan = _afresh(method).compute_plan_without(router.plan.scenario, router.ledger.down)
         router.applied = plan
         router.restart(plan, _afresh(method))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,10 +37,8 @@ class HookLoop:
         first, refused, decisions = self._played, np.zeros(len(calls), np.bool_), self.decisions
         leaving, leaving_s = self._departures(calls, until_s)
         left = 0
-        for number, time_s, request in zip(
-            count(first), calls.time_s.tolist(), self._requests(calls)
-        ):
-            while leaving_s[left] <= time_s:
+        for number, request in enumerate(self._requests(calls), first):
+            while leaving_s[left] <= request.time_s:
                 if leaving[left] in bookings:
                     release(leaving[left])
                 left += 1
@@ -67,13 +64,12 @@ class HookLoop:
         return numbers[leaving].tolist(), [*end_s[leaving].tolist(), math.inf]
 
     def _requests(self, calls: Trace) -> Iterator[Request]:
-        """``calls.request`` for each call, without running a line of Python."""
+        """``calls.request`` for each call, without the cost of a Python loop."""
         source, target, service, vpn, duplex = self._ends[:, calls.demand].tolist()
-        mbps, time_s = (
-            (calls.effective_mbps.tolist(), calls.mean_mbps.tolist()),
-            calls.time_s.tolist(),
+        mbps = calls.effective_mbps.tolist(), calls.mean_mbps.tolist()
+        fields = zip(
+            source, target, *mbps, service, vpn, duplex, calls.time_s.tolist(), strict=True
         )
-        fields = zip(source, target, *mbps, service, vpn, duplex, time_s, strict=True)
         return map(partial(tuple.__new__, Request), fields)
 
     def cut_calls(self) -> list[tuple[int, Request]]:

@@ -20,7 +20,6 @@ BATCHES = 10
 
 _WARMUP_HOLDINGS = 5
 """An empty network is within 1% of its steady load after this many mean holding times."""
-_REPLICATIONS = 5
 _MOST_INTERVALS = 100_000
 
 
@@ -30,6 +29,7 @@ class Budget:
 
     calls: float
     simulated_s: float
+    replications: int
 
     @classmethod
     def of(cls, scenario: Scenario, *, compiled: bool, update_interval_s: float | None) -> "Budget":
@@ -37,7 +37,9 @@ class Budget:
         size = max(len(scenario.network.links), 100) / 100
         calls = 5e6 / math.sqrt(size) if compiled else 1e5 / size
         updates = min(max(10_000 / max(len(scenario.demands), 1), 5), 120)
-        return cls(calls, updates * (update_interval_s or math.inf))
+        # Each replication builds its own tables, which for a huge plan takes seconds.
+        replications = 5 if len(scenario.demands) <= 50_000 else 1
+        return cls(calls, updates * (update_interval_s or math.inf), replications)
 
 
 @dataclass(frozen=True)
@@ -119,19 +121,26 @@ class AskedLength:
             duration_s = self.duration_s or self.interval_s
             return replace(self._length(warmup_s, duration_s, 1), requests=None)
         if self.duration_s or self.requests:
+            if self.warmup_s is None and warmup_s * rate > 2 * budget.calls:
+                _log.info("warming up for %s; --warmup sets another time", spoken(warmup_s))
             return self._length(warmup_s, self.duration_s or (self.requests or 0) / rate, 1)
         affordable_s = min(budget.calls / rate, budget.simulated_s)
-        length = self._within(affordable_s, warmup_s, holding_s, faults)
+        length = self._within(affordable_s, budget.replications, warmup_s, holding_s, faults)
         _log.info("simulating %s; --duration or --requests sets another length", length)
         return length
 
     def _within(
-        self, affordable_s: float, warmup_s: float, holding_s: float, faults: Sequence[Fault]
+        self,
+        affordable_s: float,
+        most: int,
+        warmup_s: float,
+        holding_s: float,
+        faults: Sequence[Fault],
     ) -> RunLength:
         """Several replications if each can afford its warm-up and see every fault, or else one."""
         last_fault_s = max((fault.at_s + (fault.duration_s or 0) for fault in faults), default=0)
-        several = affordable_s >= _REPLICATIONS * max(4 * warmup_s, 2 * last_fault_s)
-        replications = self.replications or (_REPLICATIONS if several else 1)
+        several = affordable_s >= most * max(4 * warmup_s, 2 * last_fault_s)
+        replications = self.replications or (most if several else 1)
         each_s = affordable_s / (1 if self.replications else replications)
         if self.warmup_s is None and warmup_s > 2 * each_s:
             warmup_s = _rounded(2 * each_s)

@@ -171,9 +171,10 @@ def _samples(
 
 
 def _badness(by_pair: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Orders pairs by blocking, but puts those with enough calls to tell above all the others."""
+    """Orders pairs by blocking, but first those above the mean that have enough calls to tell."""
     calls, refused = by_pair[:, CALLS].sum(axis=0), by_pair[:, REFUSED].sum(axis=0)
-    return np.asarray(refused / np.maximum(calls, 1) + 2 * (calls >= _CALLS_TO_TELL))
+    telling = (calls >= _CALLS_TO_TELL) & (refused * calls.sum() >= refused.sum() * calls)
+    return np.asarray(refused / np.maximum(calls, 1) + 2 * telling)
 
 
 def _estimates(samples: Mapping[str, NDArray[np.float64]]) -> list[Estimate]:

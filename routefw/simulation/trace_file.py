@@ -1,7 +1,10 @@
 """Call traces as CSV, with a row for each call."""
 
+import logging
 import os
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,8 +12,12 @@ from typing import Any
 import numpy as np
 
 from routefw import formats
+from routefw.formats.draft import folded
+from routefw.formats.table import Row
 from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
 from routefw.simulation.trace import Trace
+
+_log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "time": ("start", "start time", "arrival", "arrival time", "timestamp"),
@@ -22,6 +29,7 @@ _COLUMNS = {
     "bandwidth": ("effective", "effective bandwidth", "rate", "bw"),
     "mean": ("mean bandwidth", "mean rate"),
 }
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d|.*:")
 _DATES_FROM_S = 1e8
 """A first call later than this, three years, is taken to be dated from 1970."""
 
@@ -70,6 +78,12 @@ def read_trace(
     time_s, holding_s, demand, effective, mean = calls[calls[:, 0].argsort(kind="stable")].T.copy()
     if time_s[0] > _DATES_FROM_S:
         time_s -= time_s[0]
+    elif time_s[0] > 3600 + time_s[-1] - time_s[0]:
+        _log.warning(
+            "%s: the first call comes only after %g s. Times count from the start of the run; "
+            'if they are a spreadsheet\'s days, head the column "time (d)"',
+            *(path, time_s[0]),
+        )
     demand = demand.astype(np.int64)
     offered_mbps = np.bincount(demand, effective * holding_s) / (
         max(time_s[-1], holding_s.mean()) or 1
@@ -79,10 +93,28 @@ def read_trace(
     return Trace(scenario, time_s, holding_s, demand, effective, mean)
 
 
+class _Names:
+    """Finds a name whatever its letter case or spacing, unless that could mean two."""
+
+    def __init__(self, kind: str, known: Collection[str]) -> None:
+        self._kind, self.known = kind, known
+        counts = Counter(map(folded, known))
+        self._by_folded = {folded(name): name for name in known if counts[folded(name)] == 1}
+
+    def find(self, row: Row, text: str) -> str:
+        if name := text if text in self.known else self._by_folded.get(folded(text)):
+            return name
+        raise row.error(unknown(self._kind, text, self.known))
+
+
 class _Reader:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._services = [s.name for s in scenario.services if not s.connectionless]
+        services = [service.name for service in scenario.services if not service.connectionless]
+        self._services, self._only_service = _Names("service with calls", services), ""
+        if len(services) == 1:
+            self._only_service = services[0]
+        self._nodes = _Names("node", scenario.network.index)
         self._duplex = {demand.service for demand in scenario.demands if demand.duplex}
         self.positions: dict[DemandKey, int] = {}
         self.added: list[Demand] = []
@@ -94,33 +126,21 @@ class _Reader:
         if demand.duplex:
             self.positions.setdefault((demand.target, demand.source, *demand.key[2:]), position)
 
-    def call(self, row: Any) -> tuple[float, ...]:
-        service = self._service(row)
-        key = row.text("source"), row.text("target"), service, row.text("vpn") or None
+    def call(self, row: Row) -> tuple[float, ...]:
+        source, target = (self._nodes.find(row, row.text(end)) for end in ("source", "target"))
+        if not (service := row.text("service") or self._only_service):
+            raise row.error(f"name the call's service: {', '.join(self._services.known)}")
+        service = self._services.find(row, service)
+        key = source, target, service, row.text("vpn") or None
         if key not in self.positions:
-            self._add(row, Demand(*key[:2], 0.0, *key[2:], duplex=service in self._duplex))
-        return _time_s(row), row.duration("holding"), self.positions[key], *self._mbps(row, service)
+            if source == target:
+                raise row.error(f'the call starts and ends at "{source}"')
+            self.added.append(Demand(source, target, 0.0, *key[2:], service in self._duplex))
+            self._list(self.added[-1], len(self._scenario.demands) + len(self.added) - 1)
+        holding_s = row.duration("holding") or 0.0
+        return _time_s(row), holding_s, self.positions[key], *self._mbps(row, service)
 
-    def _service(self, row: Any) -> str:
-        name: str = row.text("service")
-        if not name and len(self._services) == 1:
-            return self._services[0]
-        if name not in self._services:
-            cause = unknown("service with calls", name, self._services)
-            raise row.error(cause if name else f"name a service: {', '.join(self._services)}")
-        return name
-
-    def _add(self, row: Any, demand: Demand) -> None:
-        nodes = self._scenario.network.index
-        for end in (demand.source, demand.target):
-            if end not in nodes:
-                raise row.error(unknown("node", end, nodes))
-        if demand.source == demand.target:
-            raise row.error(f'the call starts and ends at "{demand.source}"')
-        self._list(demand, len(self._scenario.demands) + len(self.added))
-        self.added.append(demand)
-
-    def _mbps(self, row: Any, service: str) -> tuple[float, float]:
+    def _mbps(self, row: Row, service: str) -> tuple[float, float]:
         usual, effective, mean = (
             self._scenario.calls(service),
             row.rate("bandwidth"),
@@ -137,13 +157,13 @@ class _Reader:
         return effective, mean
 
 
-def _time_s(row: Any) -> float:
+def _time_s(row: Row) -> float:
     """A duration from the start, or a date and time in ISO 8601, by default in UTC."""
     text = row.text("time")
-    if text[4:5] != "-" or text[7:8] != "-":
-        return float(row.duration("time"))
+    if not _DATE.match(text):
+        return row.duration("time") or 0.0
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        raise row.error(f'"{text:.40}" is not a time such as 2025-03-01 08:30:00') from None
+        raise row.error(f'"{text:.40}" is not a time such as 90s or 2025-03-01 08:30:00') from None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

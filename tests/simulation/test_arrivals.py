@@ -58,7 +58,7 @@ def read(tmp_path, text, scenario=None, encoding="utf-8"):
 
 
 def test_a_trace_as_a_spreadsheet_saves_it_is_read_and_sorted(tmp_path):
-    text = "Calls\r\n\r\nStart (min);Duration;From;To\r\n1,5;2,5;B;A\r\n0,5;30;B;C\r\n"
+    text = "Calls\r\n\r\nStart (min);Duration;From;To\r\n1,5;2,5;b;a\r\n0,5;30;B;C\r\n"
     trace = read(tmp_path, text, encoding="utf-16")
     assert np.array(trace.columns).T.tolist() == [[30, 30, 1, 1, 1], [90, 2.5, 0, 1, 1]]
 
@@ -69,6 +69,11 @@ def test_a_trace_as_a_spreadsheet_saves_it_is_read_and_sorted(tmp_path):
 def test_dated_calls_are_timed_from_the_first(tmp_path, times):
     trace = read(tmp_path, "time,holding,source,target\n{},5,A,B\n{},5,A,B\n".format(*times))
     assert trace.time_s.tolist() == [0, 45]
+
+
+def test_times_that_may_be_a_spreadsheets_dates_are_pointed_out(tmp_path, caplog):
+    read(tmp_path, "time,holding,source,target\n45717.35,5,A,B\n45717.36,5,A,B\n")
+    assert "time (d)" in caplog.text
 
 
 def test_calls_between_other_nodes_get_a_demand_of_their_own(tmp_path):

@@ -52,7 +52,7 @@ class Probe:
 
     def compare(self, *acts, **arguments):
         methods, sweep = [use_plugin(self.file)], {"act": acts}
-        arguments = {"requests": 500, "workers": 1, **arguments}
+        arguments = {"simulate": False, "workers": 1, **arguments}
         return compare(triangle(), methods, sweep=sweep, options=self.options, **arguments)
 
     @property
@@ -102,7 +102,8 @@ def test_a_sweep_gives_what_simulate_and_evaluate_give_with_paired_differences()
 
 
 def test_sharing_one_run_among_workers_does_not_change_it(probe):
-    one, two = (probe.compare("well", replications=3, workers=count) for count in (1, 2))
+    length = {"simulate": True, "requests": 500, "replications": 3}
+    one, two = (probe.compare("well", workers=count, **length) for count in (1, 2))
     assert one.to_json() == two.to_json()
     assert len(probe.processes) == 3
     assert not any(map(is_running, probe.processes))
@@ -133,7 +134,7 @@ def test_a_kept_run_is_reused_only_while_it_would_come_out_the_same(probe, tmp_p
     assert reruns()
     assert not reruns()
     [kept] = tmp_path.glob("kept/*.json")
-    kept.write_text(kept.read_text().replace('"calls": 500', '"calls": 501'))
+    kept.write_text(kept.read_text().replace('"lsps": 3', '"lsps": 4'))
     assert reruns()
     assert reruns(seed=1)
     probe.file.write_text(PROBE + "# edited\n")

@@ -74,13 +74,15 @@ def test_each_pair_has_its_own_blocking_and_the_worst_is_named():
     assert result.max_pair_blocking == pytest.approx(result.pairs[0].blocking)
 
 
-def test_a_pair_with_a_handful_of_calls_is_not_taken_for_the_worst():
-    scenario = one_link()
-    network, rare = Network.duplex([("A", "B", 10)], "ABC"), Demand("A", "C", 0.01, "voice")
-    scenario = replace(scenario, network=network, demands=(*scenario.demands, rare))
-    result = simulate(scenario, requests=8000)
-    assert [(pair.target, pair.blocking.mean == 1) for pair in result.pairs] == [("B", 0), ("C", 1)]
+@pytest.mark.parametrize(("channels", "worst"), [(10, "B"), (100, "C")])
+def test_a_pair_with_few_calls_is_the_worst_only_if_no_other_is_above_the_mean(channels, worst):
+    network = Network.duplex([("A", "B", channels)], nodes="ABC")
+    loads = {"AB": 8.0, "BA": 4.0, "AC": 0.01}
+    demands = [Demand(*ends, erlangs, "voice") for ends, erlangs in loads.items()]
+    result = simulate(replace(one_link(), network=network, demands=demands), requests=8000)
+    assert result.pairs[0].target == worst
     assert result.max_pair_blocking == pytest.approx(result.pairs[0].blocking)
+    assert result.max_pair_blocking.mean > result.blocking.mean
 
 
 def test_a_few_requests_are_found_after_a_long_pause():
