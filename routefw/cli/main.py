@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import sys
+import threading
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
@@ -87,6 +88,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="routefw")
+    except SystemExit as stop:
+        if stop.code == 130 and threading.active_count() > 1:
+            # After Ctrl-C, a solver's thread can take many seconds to notice. Do not wait for it.
+            sys.stdout.flush()
+            os._exit(130)
+        raise
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Without this, the flush at exit would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -66,7 +66,7 @@ def _figures(document: dict[str, Any], plan: Plan | None) -> Iterator["Figure"]:
     from routefw.report import charts
 
     if plan is None:
-        yield from charts.comparison(document["runs"], document["sweep"])
+        yield from charts.comparison(document.get("runs", ()), document.get("sweep", {}))
         return
     # A method's metrics are merged into the document, under any name that it likes.
     own = {name: value for name, value in document.items() if plan.metrics.get(name) is not value}
@@ -82,7 +82,7 @@ def _figures(document: dict[str, Any], plan: Plan | None) -> Iterator["Figure"]:
 
 def _title(document: dict[str, Any], plan: Plan | None) -> str:
     if plan is None:
-        return " against ".join(document["methods"])
+        return " against ".join(document.get("methods", ())) or str(document.get("name", "Report"))
     return f"{plan.method or 'A plan'} on {plan.scenario.name or 'a network'}"
 
 
