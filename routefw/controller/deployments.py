@@ -151,8 +151,7 @@ class Deployments:
         failed = self._state.topology.failed(layout, carried(before.failed))
         drained = carried(before.drained)
         intent = replace(target.intent, drained=drained, failed=failed, macs=before.macs)
-        target.router.set_links(range(len(layout.hops)), up=True)
-        target.router.set_links(intent.down, up=False)
+        target.close_links(intent.down)
         return replace(target, intent=intent)
 
     def _is_new(self, target: InForce) -> bool:

@@ -55,10 +55,10 @@ def checked_id(name: str) -> str:
 
 
 def rpc(
-    handler: Callable[[Any, Asked, Wanted], Reply], name: str = ""
+    handler: Callable[[Any, Asked, Wanted], Reply],
 ) -> Callable[[Any, Asked, grpc.ServicerContext], Reply]:
     """Make a servicer's method of a handler that returns a reply or raises ``RoutefwError``."""
-    name = name or handler.__name__
+    name = handler.__name__
 
     def method(service: Any, request: Asked, context: grpc.ServicerContext) -> Reply:
         requests: Requests = service.requests

@@ -28,7 +28,10 @@ class Rerouting:
 
     def links_changed(self) -> bool:
         in_force = self._state.in_force
-        return in_force is not None and self._failed(in_force) != in_force.intent.failed
+        if in_force is None:
+            return False
+        intent, ledger = in_force.intent, in_force.router.ledger
+        return self._failed(in_force) != intent.failed or ledger.down != intent.down
 
     def _failed(self, in_force: InForce) -> frozenset[int]:
         return self._state.topology.failed(in_force.layout, in_force.intent.failed)
@@ -38,13 +41,12 @@ class Rerouting:
         old = self._state.require_plan()
         drained = old.intent.drained - restore | drain
         intent = replace(old.intent, failed=self._failed(old), drained=drained)
+        # Nothing may be admitted on a dead link, even if the switches refuse the move.
+        old.close_links(intent.failed | old.intent.drained)
         if intent == old.intent:
             return Tally()
-        # Nothing may be admitted on a dead link, even if the switches refuse the move.
-        old.router.set_links(intent.failed, up=False)
         tally = self._state.install(replace(old, intent=intent))
-        old.router.set_links(range(len(old.layout.hops)), up=True)
-        old.router.set_links(intent.down, up=False)
+        old.close_links(intent.down)
         self.owed = self.owed or intent.down != old.intent.down
         self._announce(old, "link-down", intent.failed - old.intent.failed, logging.WARNING)
         self._announce(old, "link-up", old.intent.failed - intent.failed)

@@ -88,8 +88,13 @@ class Service(ControllerServicer):
         self._controller.admissions.release(checked_id(request.connection_id), wanted)
         return pb.Released(connection_id=request.connection_id)
 
-    Admit = rpc(_admit, "Admit")
-    Release = rpc(_release, "Release")
+    @rpc
+    def Admit(self, request: pb.AdmitRequest, wanted: Wanted) -> pb.Admission:
+        return self._admit(request, wanted)
+
+    @rpc
+    def Release(self, request: pb.ReleaseRequest, wanted: Wanted) -> pb.Released:
+        return self._release(request, wanted)
 
     def Signal(
         self, requests: Iterator[pb.SignalRequest], context: grpc.ServicerContext

@@ -39,6 +39,11 @@ class InForce:
     rules: RuleSet = NOTHING
     applied_at: float = field(default_factory=time.monotonic)
 
+    def close_links(self, down: frozenset[int]) -> None:
+        """Have the Router admit on every link but these."""
+        self.router.set_links(range(len(self.layout.hops)), up=True)
+        self.router.set_links(down, up=False)
+
 
 class Installed(NamedTuple):
     connection: Connection
@@ -118,13 +123,13 @@ class State:
         the old intent with some unused labels, or the new one with all that it needs.
         """
         old, new = self.in_force, replace(target, rules=rules or self.compile(target))
-        old_rules = old.rules if old else NOTHING
+        old_intent, old_rules = (old.intent, old.rules) if old else (None, NOTHING)
         self.fabric.pin(old_rules)
         sent = self.fabric.replace(
             old_rules,
             new.rules,
             commit=lambda: self.store.save_intent(new.intent, new.rules.numbers.by_name),
-            undo=lambda: self.store.save_intent(old and old.intent, old_rules.numbers.by_name),
+            undo=lambda: self.store.save_intent(old_intent, old_rules.numbers.by_name),
             required=required or {},
         )
         self.in_force = new

@@ -77,14 +77,14 @@ def _switches(state: State) -> Iterator[pb.SwitchStatus]:
         kinds = Counter(key[0] for key in (switch and switch.tables) or ())
         groups, meters = kinds.pop("group", 0), kinds.pop("meter", 0)
         yield pb.SwitchStatus(
-            name=nodes.get(dpid),
+            name=nodes.get(dpid, ""),
             dpid=dpid,
             connected=switch is not None,
             ready=switch is not None and switch.tables is not None and not switch.problem,
             flows=kinds.total(),
             groups=groups,
             meters=meters,
-            problem=switch.problem if switch else None,
+            problem=switch.problem if switch else "",
         )
 
 

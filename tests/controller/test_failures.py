@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 import routefw
+from routefw import Route
 from routefw.api import Match
 from routefw_emulation.sandbox import wait_until
-from tests.controller.ring import NORTH, PROTECTED, SCENARIO, SOUTH, call, nodes_on
+from tests.controller.ring import NORTH, PROTECTED, SCENARIO, SOUTH, call, nodes_on, path
 
 pytestmark = pytest.mark.openvswitch
 
@@ -73,6 +74,20 @@ def test_protected_trunks_and_connections_move_to_backups_that_have_room(lab, cl
     lab.set_cable("C,D", up=True)
     assert states(lab.settle_with_down().trunks) == ["up", "up"]
     assert lab.route("A", "D") == lab.route("A", "D", udp_port=5001) == "ABCD"
+
+
+def test_a_refused_move_closes_the_dead_link_to_calls_only_until_it_returns(lab, client):
+    there = NORTH.trunks[0]
+    there = replace(there, routes=(*there.routes, Route(path("AEFD"), "alternate")))
+    client.apply(replace(NORTH, trunks=(there, NORTH.trunks[1])))
+    lab.limit_table("E", 2, 1)
+    lab.set_cable("B,C", up=False)
+    wait_until(lambda: "TABLE_FULL" in lab.log, "the refusal")
+    assert states(client.status().trunks) == ["down", "down"]
+    assert not client.admit("back", call(1, "D", "A")).admitted
+    lab.set_cable("B,C", up=True)
+    lab.settle_with_down()
+    assert client.admit("back", call(1, "D", "A")).admitted
 
 
 def test_bfd_finds_a_silent_failure(lab, client):
