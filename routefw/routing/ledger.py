@@ -1,7 +1,6 @@
 """The bandwidth held on each link, in whole bit/s so that it cannot drift."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,29 +8,18 @@ from numpy.typing import NDArray
 
 from routefw.model import LinkState, Network, Path, to_bps
 
-
-@dataclass(slots=True)
-class Booking:
-    """What a connection holds: the reserved bit/s on each link, and on all of them its mean.
-
-    Connections that are alike share one, so it must not be changed.
-    """
-
-    holds: tuple[tuple[int, int], ...]
-    mean_bps: int
-    best_effort: bool = False
-
-    @property
-    def links(self) -> Path:
-        return tuple(link for link, _ in self.holds)
+Booking = tuple[Path, int | dict[int, int], int, bool]
+"""What a connection holds: its links, the bit/s reserved on each (by link, if they differ), its
+mean bit/s, and whether it is best effort. A plain tuple, because one is made for every call."""
 
 
 class Ledger:
     """Owns the arrays that methods see, read-only, as ``state``."""
 
     def __init__(self, network: Network) -> None:
-        self._capacity = [to_bps(link.capacity_mbps) for link in network.links]
-        self.capacity_bps = np.array(self._capacity, np.int64)
+        self._limits = [to_bps(link.capacity_mbps) for link in network.links]
+        """Each link's capacity, or -1 while it is down, so that nothing fits."""
+        self.capacity_bps = np.array(self._limits, np.int64)
         self.reserved_bps = np.zeros_like(self.capacity_bps)
         self.mean_bps = np.zeros_like(self.capacity_bps)
         self.best_effort_bps = np.zeros_like(self.capacity_bps)
@@ -49,29 +37,36 @@ class Ledger:
     def is_up(self, links: Iterable[int]) -> bool:
         return all(map(self._up.__getitem__, links))
 
-    def free_bps(self, link: int) -> int:
-        """Room on a link; -1 if it is down, so that nothing fits."""
-        return self._capacity[link] - self._reserved[link] if self._up[link] else -1
+    def set_links(self, links: Iterable[int], *, up: bool) -> None:
+        self.up[list(links)] = up
+        self._limits = np.where(self.up, self.capacity_bps, -1).tolist()
 
-    def book(self, booking: Booking, *, force: bool = False) -> int | None:
-        """Book on every link; or on none, and return the first that is down or lacks room."""
-        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
-        for link, bps in () if force else booking.holds:
-            if reserved[link] + bps > self._capacity[link] or not self._up[link]:
-                return link
-        for link, bps in booking.holds:
-            reserved[link] += bps
+    def free_bps(self, link: int) -> int:
+        """Room on a link; below zero if it is down."""
+        return self._limits[link] - self._reserved[link]
+
+    def book(self, booking: Booking) -> int | None:
+        """Book on every link, come what may. Returns a link that is down or now overfull."""
+        links, bps, mean_bps, best_effort = booking
+        reserved, mean, limits, short = self._reserved, self._mean, self._limits, None
+        for link in links:
+            reserved[link] = total = reserved[link] + (bps if isinstance(bps, int) else bps[link])
             mean[link] += mean_bps
-            if booking.best_effort:
+            if total > limits[link]:
+                short = link
+        if best_effort:
+            for link in links:
                 self._best_effort[link] += mean_bps
-        return None
+        return short
 
     def release(self, booking: Booking) -> None:
-        reserved, mean, mean_bps = self._reserved, self._mean, booking.mean_bps
-        for link, bps in booking.holds:
-            reserved[link] -= bps
+        links, bps, mean_bps, best_effort = booking
+        reserved, mean = self._reserved, self._mean
+        for link in links:
+            reserved[link] -= bps if isinstance(bps, int) else bps[link]
             mean[link] -= mean_bps
-            if booking.best_effort:
+        if best_effort:
+            for link in links:
                 self._best_effort[link] -= mean_bps
 
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -13,6 +14,7 @@ from routefw.model import (
     InputError,
     LinkState,
     Measurements,
+    Path,
     Plan,
     PluginError,
     Request,
@@ -27,7 +29,10 @@ from routefw.routing.validation import PathChecker
 
 _log = logging.getLogger(__name__)
 
-_BOOKINGS_REMEMBERED = 2**16
+_PATHS_REMEMBERED = 2**16
+
+_usual_bps = lru_cache(256)(to_bps)
+"""Calls come in few sizes, and looking one up is quicker than rounding it."""
 
 
 class Router:
@@ -41,7 +46,7 @@ class Router:
         self.ledger = Ledger(scenario.network)
         self.bookings: dict[Hashable, Booking] = {}
         self._paths = PathChecker(scenario.network)
-        self._checked: dict[Hashable, tuple[float, Booking]] = {}
+        self._sound_paths: dict[tuple[Path, str, str, bool], Path] = {}
         self._demands = scenario.demand_index
         self._best_effort = {service.name for service in scenario.services if service.best_effort}
         self._holding_s = np.array([scenario.calls(d.service).holding_s for d in scenario.demands])
@@ -86,6 +91,7 @@ class Router:
         if decision.links:
             booking = self._booking(request, decision)
             if (short := self.ledger.book(booking)) is not None:
+                self.ledger.release(booking)
                 label, up = self.plan.scenario.network.label(short), self.ledger.up[short]
                 raise self._invalid(request, f"link {label} {'has no room' if up else 'is down'}")
             self.bookings[connection] = booking
@@ -101,7 +107,7 @@ class Router:
     def restore(self, connection: Hashable, request: Request, decision: Decision) -> None:
         """Book a decision that was made earlier, without asking the method."""
         self.bookings[connection] = booking = self._booking(request, decision)
-        self.ledger.book(booking, force=True)
+        self.ledger.book(booking)
 
     def release(self, connection: Hashable) -> None:
         try:
@@ -111,12 +117,12 @@ class Router:
 
     def set_links(self, links: Iterable[int], *, up: bool) -> None:
         """Mark links up or down. Connections on them keep their bandwidth until released."""
-        self.ledger.up[list(links)] = up
+        self.ledger.set_links(links, up=up)
 
     def cut_connections(self) -> list[Hashable]:
         """The connections that hold a link that is down."""
         is_up = self.ledger.is_up
-        return [name for name, booking in self.bookings.items() if not is_up(booking.links)]
+        return [name for name, (links, *_) in self.bookings.items() if not is_up(links)]
 
     def backup_for(self, request: Request) -> Decision:
         """The first backup of a request's trunk that is up and has room. Nothing is booked."""
@@ -195,42 +201,42 @@ class Router:
         return demand if demand is not None and scenario.demands[demand].duplex else None
 
     def _booking(self, request: Request, decision: Decision) -> Booking:
-        """Checking a decision costs more than booking it, so a like one is not checked again."""
-        if decision.reserved_mbps:
-            return self._checked_booking(request, decision)
-        source, target, mbps = request.source, request.target, request.effective_mbps
-        key = decision.links, source, target, mbps, request.service, request.duplex
         try:
-            mean_mbps, booking = self._checked[key]
+            links = self._sound_paths[
+                decision.links, request.source, request.target, request.duplex
+            ]
         except (KeyError, TypeError):
-            mean_mbps, booking = request.mean_mbps, self._checked_booking(request, decision)
-            if len(self._checked) >= _BOOKINGS_REMEMBERED:
-                self._checked.clear()
-            self._checked[tuple(decision.links), *key[1:]] = mean_mbps, booking
-        if mean_mbps == request.mean_mbps:
-            return booking
-        return Booking(booking.holds, to_bps(request.mean_mbps), booking.best_effort)
+            links = self._check_path(request, decision.links)
+        bps, mean_mbps = _usual_bps(request.effective_mbps), request.mean_mbps
+        mean_bps = bps if mean_mbps == request.effective_mbps else to_bps(mean_mbps)
+        best_effort = request.service in self._best_effort
+        if decision.reserved_mbps:
+            by_link = dict(zip(links, self._reserved_bps(request, decision), strict=True))
+            return links, by_link, mean_bps, best_effort
+        return links, bps, mean_bps, best_effort
 
-    def _checked_booking(self, request: Request, decision: Decision) -> Booking:
-        links, reserved_mbps = decision.links, decision.reserved_mbps
-        if problem := self._paths.problem(links, request.source, request.target, request.duplex):
+    def _check_path(self, request: Request, path: Path) -> Path:
+        """The links that a path holds; remembered, since checking costs more than booking."""
+        ends = request.source, request.target, request.duplex
+        if problem := self._paths.problem(path, *ends):
             raise self._invalid(request, problem)
-        if not reserved_mbps:
-            reserved_bps = [to_bps(request.effective_mbps)] * len(links)
-        elif len(reserved_mbps) == len(links) and all(
-            isinstance(mbps, float | Real) and request.mean_mbps <= mbps < math.inf
-            for mbps in reserved_mbps
+        if len(self._sound_paths) >= _PATHS_REMEMBERED:
+            self._sound_paths.clear()
+        path = tuple(map(int, path))
+        links = path + self.plan.scenario.network.mirror(path) if request.duplex else path
+        self._sound_paths[path, *ends] = links
+        return links
+
+    def _reserved_bps(self, request: Request, decision: Decision) -> list[int]:
+        if len(decision.reserved_mbps) != len(decision.links) or not all(
+            isinstance(mbps, float | Real) and request.mean_mbps <= mbps < 1e12
+            for mbps in decision.reserved_mbps
         ):
-            reserved_bps = list(map(to_bps, reserved_mbps))
-        else:
             raise self._invalid(
                 request, "reserved_mbps needs one value per link, each at least the mean bandwidth"
             )
-        if request.duplex:
-            links = (*links, *self.plan.scenario.network.mirror(links))
-            reserved_bps += reserved_bps[::-1]
-        holds = tuple(zip(map(int, links), reserved_bps, strict=True))
-        return Booking(holds, to_bps(request.mean_mbps), request.service in self._best_effort)
+        reserved_bps = list(map(to_bps, decision.reserved_mbps))
+        return reserved_bps + reserved_bps[::-1] if request.duplex else reserved_bps
 
     def _invalid(self, request: Request, problem: str) -> PluginError:
         return PluginError(

@@ -83,7 +83,7 @@ class HookLoop:
         if sign < 0:
             ledger.release(booking)
         else:
-            ledger.book(booking, force=True)
+            ledger.book(booking)
 
     def move(self, number: int, request: Request, decision: Decision) -> None:
         """Put a cut call on another path, or with a refusal drop it."""
