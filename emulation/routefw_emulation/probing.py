@@ -165,9 +165,9 @@ class Prober:
         """Wait for arrivals. Once the network is empty, whatever has not arrived is lost."""
         while len(self._in_flight) >= count:
             before = self._sightings
-            self._progress.wait(_STALL_S + self._backend.delay_s)
-            self._progress.clear()
-            if before == self._sightings and self._is_quiet():
+            if self._progress.wait(_STALL_S + self._backend.delay_s):
+                self._progress.clear()
+            elif before == self._sightings and self._is_quiet():
                 self._in_flight.clear()
 
     def finish(self) -> None:
