@@ -80,7 +80,7 @@ def _compensated(scenario: Scenario, alpha: float) -> Scenario:
 
 def _simulated(plan: Plan) -> dict[str, Any]:
     fixed = replace(plan, update_interval_s=None)
-    run = routefw.simulate(fixed, duration_s=24_000, warmup_s=3600, replications=4, workers=1)
+    run = routefw.simulate(fixed, duration_s=24_000, warmup_s=3600, replications=2, workers=1)
     services = run.to_json()["services"]
 
     def means(field: str, names: Iterable[str] = QOS_SERVICES) -> dict[str, float]:
