@@ -99,9 +99,8 @@ class Admissions:
         for (ingress, _), (egress, address) in (ends, ends[::-1])[: 1 + request.duplex]:
             if address and not _at_a_site(address, layout, egress, request.vpn):
                 raise InputError(f'{address} is not at a site of "{egress}"')
-            if not (switch := self._state.fabric.known(layout.dpids[ingress])):
-                raise SwitchError(f'switch "{ingress}" is not connected')
-            if not switch.features.meters:
+            switch = self._state.fabric.known(layout.dpids[ingress])
+            if switch and not switch.features.meters:
                 raise NotReadyError(f'switch "{ingress}" has no meters, which a connection needs')
 
     def _decide(self, in_force: InForce, name: str, request: Request) -> Decision:

@@ -95,6 +95,8 @@ class Store:
             raise InputError(f"it has format {version}; this routefw reads format {FORMAT}")
         run("PRAGMA journal_mode = WAL")
         run("PRAGMA synchronous = NORMAL")
+        # Pages are allocated by whichever thread comes by, and a large cache scatters the heap.
+        run("PRAGMA cache_size = 64")
         if is_new:
             self._database.executescript(_SCHEMA)
         (last,) = run("SELECT max(position) FROM connections").fetchone()

@@ -120,7 +120,10 @@ def test_a_drained_link_loses_its_trunks_but_keeps_its_connections(lab, client):
 
 def test_a_switch_that_only_loses_its_controller_keeps_its_paths(lab, client):
     client.apply(routefw.plan(SCENARIO, "ecmp"))
+    client.admit("earlier", call())
     lab.ovs.vsctl("set", "Controller", lab.bridges["A"], f'target="unix:{lab.folder}/nobody"')
     status = lab.settle_with_down("A,B", "A,E")
     assert states(status.trunks) == ["down", "down"]
     assert lab.route("A", "D") and lab.route("D", "A")
+    assert not client.admit("refused", call()).admitted
+    client.release("earlier")
