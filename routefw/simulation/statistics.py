@@ -98,18 +98,13 @@ class Statistics:
     def pairs(self) -> Sequence[PairResult]:
         """Each pair of nodes that offered a call, from the worst down."""
         counts = self._flows.per_pair(self._counts)
-        calls, refused = counts[:, CALLS], counts[:, REFUSED]
-        estimates = Estimate.of_columns(ratio_samples(refused, calls))
-        totals = counts[:, :MEGABITS].sum(axis=0).astype(int).T.tolist()
+        blocking = Estimate.of_columns(ratio_samples(counts[:, REFUSED], counts[:, CALLS]))
+        calls, refused = counts[:, :MEGABITS].sum(axis=0).astype(int).tolist()
         return [
-            PairResult(
-                *self._flows.pairs[pair],
-                totals[pair][CALLS],
-                totals[pair][REFUSED],
-                estimates[pair],
-            )
+            PairResult(source, target, calls[pair], refused[pair], blocking[pair])
             for pair in np.argsort(-_badness(counts), kind="stable").tolist()
-            if totals[pair][CALLS]
+            for source, target in [self._flows.pairs[pair]]
+            if calls[pair]
         ]
 
     @cached_property
