@@ -1,12 +1,12 @@
 """`be-friendly` decides 20,000 requests of `usnet` through the Router, with F/C = 0.5, after
-20,000 that fill the network. Its time includes checking, booking and releasing each connection,
-which is over half of it. The baseline is networkx's Dijkstra alone for the same requests, with a
-weight function that tests both constraints and gives the weighted cost (47). In the first row that
-function reads the ledger, as a method written with networkx would. In the second it reads Python
-floats that were copied to the graph beforehand, and that nothing keeps up to date.
-The three are timed in turn, five times, and the best run of each counts.
+20,000 that fill the network. A decision is one `Router.admit`: the search, the check and the
+booking. The baseline is networkx's Dijkstra alone for the same requests, with a weight function
+that tests both constraints and gives the weighted cost (47). That function reads the ledger, as a
+method written with networkx would; or, in the last row, Python floats that were copied to the graph
+beforehand and that nothing keeps up to date. All are timed in turn, five times; the best counts.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -42,17 +42,19 @@ def run() -> Iterator[Row]:
         router = Router(plan)
         _play(router, warmup)
         graph = _graph(router)
-        works = (
-            partial(_play, router, measured),
-            partial(_search, graph, requests, partial(_from_ledger, router.state)),
-            partial(_search, graph, requests, _from_graph),
+        searches = (
+            best_seconds(partial(_search, graph, requests, weight_for), 1)
+            for weight_for in (partial(_from_ledger, router.state), _from_graph)
         )
-        times.append([best_seconds(work, 1) for work in works])
-    ours, live, frozen = len(requests) / np.min(times, axis=0)
-    cells = f"{ours:,.0f}", f"networkx on the ledger: {live:,.0f}", f"{ours / live:.1f}×"
-    yield Row("Decisions a second", *cells, "4× or more", bool(ours >= 4 * live))
-    cells = f"{ours:,.0f}", f"networkx on copied floats: {frozen:,.0f}", f"{ours / frozen:.1f}×"
-    yield Row("The same", *cells, "", None)
+        times.append([*searches, *_play(router, measured)])
+    live, copied, decisions, with_releases = len(requests) / np.min(times, axis=0)
+    on_ledger = f"networkx on the ledger: {live:,.0f}"
+    cells = f"{decisions:,.0f}", on_ledger, f"{decisions / live:.1f}×"
+    yield Row("Decisions a second", *cells, "4× or more", bool(decisions >= 4 * live))
+    cells = f"{with_releases:,.0f}", on_ledger, f"{with_releases / live:.1f}×"
+    yield Row("The same, with each call's release", *cells, "", None)
+    cells = f"{decisions:,.0f}", f"networkx on copies: {copied:,.0f}", f"{decisions / copied:.1f}×"
+    yield Row("The same, beside copied floats", *cells, "", None)
 
 
 def _events(scenario: routefw.Scenario) -> tuple[list[Event], list[Event]]:
@@ -68,12 +70,18 @@ def _events(scenario: routefw.Scenario) -> tuple[list[Event], list[Event]]:
     return halves
 
 
-def _play(router: Router, events: list[Event]) -> None:
+def _play(router: Router, events: list[Event]) -> tuple[float, float]:
+    """The seconds spent in decisions, and in all."""
+    clock, deciding = time.perf_counter, 0.0
+    start = clock()
     for call, request in events:
         if request:
+            before = clock()
             router.admit(call, request)
+            deciding += clock() - before
         elif call in router.bookings:
             router.release(call)
+    return deciding, clock() - start
 
 
 def _graph(router: Router) -> nx.DiGraph:

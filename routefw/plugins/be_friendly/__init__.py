@@ -58,6 +58,7 @@ def update_paths(scenario: Scenario, measurements: Measurements, options: Option
 def _shortest_paths(scenario: Scenario, options: Options, down: Collection[int]) -> Plan:
     """Best effort by IGP weight; QoS on a path of least base cost in the empty network."""
     network = scenario.network
+    # A misnamed link should be an error now, and not at the first request.
     protection.per_link(network, "prices", options.prices, 0)
     failed = np.isin(np.arange(len(network.links)), list(down))
     barred = failed | protection.excluded(network, options)
