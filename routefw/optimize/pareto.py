@@ -92,6 +92,8 @@ def pareto_front(
         search.find_ends(prove=False, solves_left=2 * limits)
         search.sweep("pass 1", (0.0, 1.0), limits, solves_left=limits)
         search.sweep("pass 2", _preferred_span(search.values()), limits, solves_left=0)
+        if gap < _EXACT:
+            search.find_ends(prove=True, solves_left=2 * limits)
         search.prove_gaps()
     return search.front()
 
@@ -147,8 +149,10 @@ class _Search(Generic[T]):
     def find_ends(self, *, prove: bool, solves_left: int) -> None:
         """The lexicographic pay-off table."""
         for objective in (0, 1):
-            self._progress(f"front: end {objective + 1} of 2")
-            self._find_end(objective, prove, solves_left)
+            # Even with no time left, a front has a solution and a bound for each objective.
+            if self._has_time() or all(asked.objective != objective for asked, _ in self._history):
+                self._progress(f"front: end {objective + 1} of 2")
+                self._find_end(objective, prove, solves_left)
 
     def _find_end(self, objective: int, prove: bool, solves_left: int) -> None:
         least = self._solve(objective, math.inf, prove, solves_left).objectives[objective]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routefw.optimize.choices import ChoiceProblem
-from routefw.optimize.program import Floats, Indices, SolverError
+from routefw.optimize.program import Floats, Indices
 from routefw.optimize.restricted import Restricted
 
 _LEAST_BATCH = 400
@@ -63,11 +63,12 @@ def relax(
     best = lagrangian(problem, problem.slopes[:, 0], 0.0)
     cost = problem.cost(start)
     base, options = start, np.zeros(0, np.int64)
+    relaxation = Relaxation(np.bincount(start, minlength=len(choices.flows)).astype(float), best)
     while True:
         restricted = Restricted(problem, base, options, cost)
         solution = restricted.program.solve()
-        if not solution.feasible:
-            raise SolverError("HiGHS lost the feasible point that it was to improve")
+        if not solution.feasible:  # The start fits only within a rounding error.
+            return relaxation
         prices = lagrangian(problem, *restricted.prices(solution))
         best = max(best, prices, key=lambda each: each.bound)
         relaxation = Relaxation(restricted.shares(solution), best)

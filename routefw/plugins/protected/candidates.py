@@ -93,9 +93,8 @@ class Candidates:
         if not (shortest := finder.paths(*nodes, count=1, hop_limit=limit)):
             return Corridor(ends)
         if self._options.limit_hops:
-            limit = min(
-                paper_hop_limit(len(shortest[0])), limit or len(self._scenario.network.nodes)
-            )
+            by_paper = paper_hop_limit(len(shortest[0]))
+            limit = min(by_paper, limit or by_paper)
         pairs = finder.fewest_hops(*nodes, count=count, hop_limit=limit)
         corridor = Corridor(ends, limit, node_disjoint=bool(pairs), candidates=[*pairs])
         if len(pairs) < count and not (pairs and self._options.keep_node_disjoint):
@@ -104,8 +103,9 @@ class Candidates:
         if not corridor.candidates:
             singles = finder.paths(*nodes, count=count, hop_limit=limit)
             corridor.candidates = [(path,) for path in singles]
-            longer = finder.fewest_hops(*nodes, count=1, node_disjoint=False)
-            corridor.why_unprotected = "no disjoint pair" + f" within {limit} hops" * bool(longer)
+            corridor.why_unprotected = "no disjoint pair"
+            if finder.fewest_hops(*nodes, count=1, node_disjoint=False):
+                corridor.why_unprotected += f" within {limit} hops"
         return corridor
 
     def add_cheaper(self, prices: Floats, selection: Indices) -> Indices | None:
@@ -150,6 +150,7 @@ class Candidates:
         self.choices = self._listed
 
     def _as_choices(self) -> Choices:
+        """Each corridor's link sets are built once, and scaled for each of its flows."""
         network = self._scenario.network
         first_row: dict[Corridor, int] = {}
         link_sets: list[Path] = []
@@ -159,9 +160,8 @@ class Candidates:
         counts = np.array([len(flow.corridor.candidates) for flow in self.flows], np.int64)
         starts = np.r_[0, counts.cumsum()]
         shifts = np.array([first_row[flow.corridor] for flow in self.flows], np.int64) - starts[:-1]
-        uses = _incidence(link_sets, len(network.links))[
-            np.arange(starts[-1]) + shifts.repeat(counts)
-        ]
+        rows = np.arange(starts[-1]) + shifts.repeat(counts)
+        uses = _incidence(link_sets, len(network.links))[rows]
         mirror = _incidence([(r,) if r >= 0 else () for r in network.reverses], len(network.links))
         forward = np.repeat([flow.forward_mbps for flow in self.flows], counts)
         backward = np.repeat([flow.backward_mbps for flow in self.flows], counts)

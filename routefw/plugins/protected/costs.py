@@ -21,9 +21,8 @@ class Costs:
     def __init__(self, network: Network, options: Options) -> None:
         self.capacities_mbps = network.capacities_mbps
         per_link = link_costs(network, options)
-        self._knots = np.outer(
-            self.capacities_mbps, np.minimum(_LOAD_KNOTS, options.max_utilization)
-        )
+        utilizations = np.minimum(_LOAD_KNOTS, options.max_utilization)
+        self._knots = np.outer(self.capacities_mbps, utilizations)
         load_slopes = np.tile(_LOAD_SLOPES, (len(network.links), 1))
         self._slopes = per_link[:, None] * np.ones_like(load_slopes), load_slopes
 

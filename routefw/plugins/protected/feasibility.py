@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
@@ -45,8 +46,14 @@ def first_fit(
         fit.prove()
     if fit.fits:
         return fit.selection
-    needs = fit.factors
-    # A plan that only just fits may not be found again, so the advice is tried before it is given.
+    raise _shortfall(network, _confirmed(fit.factors, attempt, deadline), proven=fit.proven_short)
+
+
+def _confirmed(needs: Floats, attempt: Callable[[Floats], "_Fit"], deadline: float) -> Floats:
+    """Raise the links' needs until the greatest suffices, on the short links and on all of them.
+
+    A plan that only just fits may not be found again, so the advice is tried before it is given.
+    """
     for everywhere in (False, True):
         while time.monotonic() < deadline:
             enlargement = np.where((needs > _FULL) | everywhere, _rounded_up(needs.max()), 1)
@@ -54,7 +61,7 @@ def first_fit(
                 break
             still_short = again.factors > _FULL
             needs[still_short] = (again.factors * enlargement * _HEADROOM)[still_short]
-    raise _shortfall(network, needs, proven=fit.proven_short)
+    return needs
 
 
 class _Fit:
@@ -160,7 +167,7 @@ def _shortfall(network: Network, needs: Floats, *, proven: bool) -> ShortLinksEr
     if len(short) > _LINKS_NAMED:
         named.append(f"and {len(short) - _LINKS_NAMED} more")
     factor = _rounded_up(needs.max())
-    verdict = "does not fit" if proven else "was not fitted, though that is not proven impossible"
+    verdict = "does not fit" if proven else "was neither fitted nor ruled out within time_limit"
     error = ShortLinksError(
         f"protection {verdict}: a factor of {factor:g} on the capacity of the short links would "
         f"suffice. Short links, with their loads in the best plan found: {', '.join(named)}. "
