@@ -53,7 +53,7 @@ def link_lengths(network: Network) -> Floats:
     for given in ([k.length_km for k in network.links], [k.delay_s for k in network.links]):
         values = np.array(given, float)
         if not np.isnan(values).all():
-            return np.nan_to_num(values, nan=float(np.nanmean(values)))
+            return np.where(np.isnan(values), np.nanmean(values), values)
     return np.ones(len(network.links))
 
 
