@@ -105,10 +105,14 @@ def _by_newton(resources: Resources, flows: Flows, state: State, tolerance: floa
             return True
         slopes = _jacobian(resources, flows, state, following, unit)
         while True:
-            step = np.linalg.solve((1 + drag) * np.eye(len(unit)) - slopes, residual)
+            system = (1 + drag) * np.eye(len(unit)) - slopes
+            step = np.linalg.solve(system, residual)
             erlangs[:] = np.maximum(before + step * unit, 0.0)
             substitute(resources, flows, state, following)
-            if np.linalg.norm((following - erlangs) / unit - drag * step) <= error:
+            miss = np.linalg.norm((following - erlangs) / unit - drag * step)
+            # With a negative determinant the step runs against the iteration, and would circle
+            # the place where one of a mesh's two stable states has just vanished.
+            if miss <= error and np.linalg.slogdet(system).sign > 0:
                 break
             if (drag := max(4 * drag, 0.01)) > 1e12:
                 return False

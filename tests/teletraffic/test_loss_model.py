@@ -201,3 +201,20 @@ def test_a_link_with_too_many_channels_to_count_is_refused_by_name():
     services = [Service("sensor", calls=Calls(0.001)), Service("wave", calls=Calls(10_000))]
     with pytest.raises(routefw.InputError, match="link A→B has 400,000,000 channels"):
         LossModel(Scenario(Network.duplex([("A", "B", 400_000)]), (), services))
+
+
+def test_newton_passes_the_load_at_which_the_quiet_state_vanishes(monkeypatch):
+    network = Network.duplex((a, b, 1000) for a, b in ("AB", "AC", "BC"))
+    demands = [Demand(a, b, 1, duplex=True) for a, b in ("AB", "AC", "BC")]
+    scenario = Scenario(network, demands, [Service("default", calls=Calls(1))])
+    model, routes = LossModel(scenario), all_alternates(scenario)
+    monkeypatch.setattr(fixed_point, "_by_substitution", lambda *_: False)
+    low, high, quiet = 900.0, 1000.0, None
+    for _ in range(12):
+        erlangs = (low + high) / 2
+        solution = model.solve(routes, [erlangs] * 3, start=quiet)
+        if solution.blocking[0] < 0.01:
+            low, quiet = erlangs, solution
+        else:
+            high, congested = erlangs, solution
+    assert congested.blocking[0] > 50 * quiet.blocking[0]
