@@ -63,7 +63,9 @@ class OpenVSwitch:
             return (folder / "db.sock").exists()
 
         wait_until(listening, "ovsdb-server to start")
-        self.vsctl("--retry", "--no-wait", "init")
+        # With a hundred bridges in one process, a bundle can wait longer than the default 10 s.
+        patient = "set", "Open_vSwitch", ".", "other_config:bundle-idle-timeout=600"
+        self.vsctl("--retry", "--no-wait", "init", "--", *patient)
         dummy = ["--enable-dummy", "--disable-system-route"] if self.datapath == "dummy" else []
         self.process = sandbox.spawn(
             *("ovs-vswitchd", "--disable-system", *dummy, f"--unixctl={folder}/vswitchd.ctl"),

@@ -115,8 +115,9 @@ class Prober:
         heapify(due)
         while due and due[0][0] < _LONGEST_STREAM_S and not stop.is_set():
             due_s, number = due[0]
-            if (early_s := start + self.slipped_s + due_s - time.monotonic()) > 0:
-                stop.wait(early_s)
+            early_s = start + self.slipped_s + due_s - time.monotonic()
+            if early_s > 0 or not self._backend.has_room():
+                stop.wait(early_s if early_s > 0 else _STALL_S)
                 continue
             # Making up for a long stall at once would be a burst that the flow never asked for.
             self.slipped_s += max(-early_s - _CATCH_UP_S, 0)

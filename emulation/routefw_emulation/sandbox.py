@@ -24,6 +24,7 @@ PATIENCE_S = 120.0
 _PACKAGES = {"mnexec": "mininet", "ethtool": "ethtool", "unshare": "util-linux"}
 _PACKAGES |= {"nsenter": "util-linux", "ifconfig": "net-tools"}
 _PACKAGES |= dict.fromkeys(("ip", "tc", "ss"), "iproute2")
+_DYING_S = 2.0
 _CLONE_NEWNET = 0x40000000
 _LONGEST_FOLDER = 60  # A socket's whole path must fit in 108 bytes.
 
@@ -151,6 +152,16 @@ class Sandbox:
             child.wait()
         self._warden.communicate(b"\n")
         self._anchor.communicate()
+        # Only our own children can be waited for; theirs take a moment longer to die.
+        with contextlib.suppress(EmulationError):
+            wait_until(self._group_is_empty, "the last process to end", _DYING_S)
+
+    def _group_is_empty(self) -> bool:
+        try:
+            os.killpg(self._anchor.pid, 0)
+        except OSError:
+            return True
+        return False
 
 
 def disable_ipv6() -> None:

@@ -68,6 +68,10 @@ class Backend(ABC):
     def machine_drops(self) -> int:
         """How many frames have been lost so far because a buffer of the testbed overflowed."""
 
+    def has_room(self) -> bool:
+        """Whether a steady sender may go on without overflowing a buffer."""
+        return True
+
     def emulate_delays(self) -> None:
         """Give each link its ``delay_s``."""
         raise self._unsupported("no kernel links to delay")

@@ -27,7 +27,7 @@ from routefw_emulation.sandbox import (
 )
 from routefw_emulation.wiring import Port, Wiring
 
-_EXIT_S = 10.0
+_EXIT_S = 60.0
 _UNSENT = re.compile(rb"error sending .*: Resource temporarily unavailable")
 
 

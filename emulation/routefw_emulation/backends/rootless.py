@@ -1,7 +1,10 @@
 """Open vSwitch's dummy datapath, which needs no privilege. This process is its cables and hosts."""
 
+import fcntl
 import re
 import socket
+import sys
+import termios
 import time
 from collections import Counter
 from collections.abc import Collection
@@ -13,6 +16,7 @@ from routefw_emulation.sandbox import EmulationError, wait_until
 from routefw_emulation.wiring import Port, Wiring
 
 _BRIDGES_A_CALL = 50
+_CROWDED_BYTES = 24_000  # About 30 small frames, as the kernel counts them.
 _SENT = re.compile(r"port \d+: (\S+-eth\d+) .*?TX packets:(\d+)", re.DOTALL)
 
 
@@ -26,6 +30,7 @@ class RootlessBackend(Backend):
         super().__init__(ovs, wiring)
         self._sockets: dict[Port, socket.socket] = {}
         self._unplugged: frozenset[Port] = frozenset()
+        self._crowded: set[Port] = set()
         self._frames_read: Counter[Port] = Counter()
 
     def _build(self) -> None:
@@ -72,6 +77,17 @@ class RootlessBackend(Backend):
             self._sockets[port].sendall(len(frame).to_bytes(2) + frame)
         except OSError as error:
             raise EmulationError(f"ovs-vswitchd closed port {port.interface}") from error
+        if self._is_crowded(port):
+            self._crowded.add(port)
+
+    def has_room(self) -> bool:
+        # A dummy port takes at most one frame a turn, which a busy machine makes very slow.
+        self._crowded -= {port for port in list(self._crowded) if not self._is_crowded(port)}
+        return not self._crowded
+
+    def _is_crowded(self, port: Port) -> bool:
+        unread = fcntl.ioctl(self._sockets[port], termios.TIOCOUTQ, bytes(4))
+        return int.from_bytes(unread, sys.byteorder) > _CROWDED_BYTES
 
     def set_ports(self, ports: Collection[Port], *, up: bool) -> None:
         self._unplugged = self._unplugged - set(ports) if up else self._unplugged | set(ports)

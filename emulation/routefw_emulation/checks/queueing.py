@@ -78,7 +78,7 @@ def check_queues(
         Comparison(f"best effort on {t.label}, Mbit/s", t.left_mbps, None, t.best_effort_mbps)
         for t in trials
     ]
-    return [_check_qos(trials), _check_share(trials)]
+    return [_check_qos(trials, metered=calls is not None), _check_share(trials)]
 
 
 def queues_not_run(reason: str) -> list[Check]:
@@ -158,7 +158,7 @@ def _flood(
     )
 
 
-def _check_qos(trials: Sequence[_Trial]) -> Check:
+def _check_qos(trials: Sequence[_Trial], *, metered: bool) -> Check:
     def problems() -> Iterator[str]:
         for trial in trials:
             for name, stream in trial.qos:
@@ -173,7 +173,7 @@ def _check_qos(trials: Sequence[_Trial]) -> Check:
     # After a stall, calls reach their meters in a burst.
     lossy = [trial for trial in trials if trial.qos_loss] or trials
     worst = max(lossy, key=lambda trial: trial.qos_loss - trial.stalled)
-    return rates.unless_stalled(check, worst.qos_loss, worst.stalled)
+    return rates.unless_stalled(check, worst.qos_loss, worst.stalled) if metered else check
 
 
 def _check_share(trials: Sequence[_Trial]) -> Check:

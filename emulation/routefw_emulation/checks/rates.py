@@ -41,7 +41,7 @@ def play(bed: Testbed, streams: Sequence[Stream], lead_s: float = LEAD_S) -> flo
     with bed.prober.streaming(streams):
         wait_until(has_sent_enough, "traffic to flow")
     silences_s = (later - earlier for earlier, later in pairwise(answers_s))
-    return (bed.prober.slipped_s + sum(s for s in silences_s if s > _STALL_S)) / _MEASURED_S
+    return max(bed.prober.slipped_s, sum(s for s in silences_s if s > _STALL_S)) / _MEASURED_S
 
 
 def delivered_mbps(sent: Stream, lead_s: float = LEAD_S) -> float:
