@@ -170,4 +170,5 @@ def _bundles(commodities: Commodities) -> Indices:
     new_source = np.append(True, np.diff(commodities.sources) != 0)
     positions = np.arange(count)
     place_in_run = positions - np.maximum.accumulate(positions * new_source)
-    return np.cumsum(place_in_run % math.ceil(count / _BUNDLES) == 0) - 1
+    starts_bundle = place_in_run % math.ceil(count / _BUNDLES) == 0
+    return np.asarray(np.cumsum(starts_bundle) - 1)

@@ -59,7 +59,7 @@ def vertex(split: Split, commodities: Commodities, background_mbps: Floats) -> S
     if solution.status != "optimal":
         # The split in hand is feasible, so only rounding leads here. It merely has more paths.
         return split
-    shares = 1 - np.bincount(firsts[others], solution.values, len(firsts))
+    shares = np.ones(len(firsts)) - np.bincount(firsts[others], solution.values, len(firsts))
     shares[others] = solution.values
     return _kept(split, np.flatnonzero(shares > _NEGLIGIBLE_SHARE), shares)
 
