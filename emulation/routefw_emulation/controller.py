@@ -1,6 +1,7 @@
 """The real ``routefw serve``, as a process that can be killed and started again."""
 
 import contextlib
+import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 
@@ -10,6 +11,7 @@ from routefw.routing import find_method
 from routefw_emulation.sandbox import PATIENCE_S, Sandbox, wait_until
 
 _LOG, _READY = "controller.log", "controller.json"
+_EXIT_S = 5.0
 _LONGEST_CALL_S = 3600.0  # A call may wait for a method's solver.
 
 
@@ -53,6 +55,13 @@ class ControllerProcess:
     def _is_ready(self) -> bool:
         self._sandbox.require_alive(self._process, "the controller", _LOG)
         return b'"grpc"' in (self._sandbox.folder / _READY).read_bytes()
+
+    def stop(self) -> None:
+        """SIGTERM first, so that the controller ends its workers before we return."""
+        self._process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_S)
+        self.kill()
 
     def kill(self) -> None:
         """SIGKILL: the controller gets no chance to tidy up."""

@@ -104,12 +104,13 @@ class Testbed:
         self._resources.enter_context(self.ovs)
         self.progress(f"building {len(self.wiring.bridges)} switches with backend {kind.name}")
         self._process = ControllerProcess(self.ovs.sandbox, methods, manual_clock=manual_clock)
-        self._resources.callback(self._process.kill)
         self.backend = kind(self.ovs, self.wiring)
         if capture:
             self._resources.callback(capture.close)
             self.backend.observers.append(capture.record)
         self._resources.callback(self.backend.close)
+        # It stops first, or it would start to route round the links as they vanish.
+        self._resources.callback(self._process.stop)
         self.backend.start()
         self.prober = Prober(self.backend)
         self._process.connect()
