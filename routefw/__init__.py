@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from routefw.routing import Router as Router
     from routefw.routing import methods as methods
     from routefw.routing import plan as plan
+    from routefw.routing import use_plugin as use_plugin
     from routefw.simulation import compare as compare
     from routefw.simulation import simulate as simulate
     from routefw_emulation import emulate as emulate
@@ -64,7 +65,7 @@ _PUBLIC = {
         "Series Service Sinusoid Site Trunk Unrouted to_bps"
     ),
     "routefw.hookspecs": "MethodOptions Progress SizeLimit hookimpl",
-    "routefw.routing": "Router methods plan",
+    "routefw.routing": "Router methods plan use_plugin",
     "routefw.formats": "convert inspect load load_plan save_plan",
     "routefw.analysis": "evaluate",
     "routefw.simulation": "compare simulate",

@@ -39,7 +39,7 @@ def check(
 ) -> None:
     """Run the conformance suite on a method."""
     if name and name.endswith(".py"):
-        name, plugins = None, [Path(name), *(plugins or ())]
+        plugins, name = [Path(name), *(plugins or ())], None
     from_files = use_plugins(plugins)
     if not (name or from_files):
         raise routefw.InputError("name a method, or give --plugin FILE.py")

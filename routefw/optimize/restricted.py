@@ -59,7 +59,8 @@ class Restricted:
     def values(self, selection: Indices) -> Floats:
         """The columns' values for a selection that keeps to the base and the moves."""
         segments = self._problem.segments(self._problem.choices.link_loads(selection))
-        return np.r_[(segments / self._load_units[:, None]).ravel(), np.isin(self.moves, selection)]
+        scaled = segments / self._load_units[:, None]
+        return np.concatenate([scaled.ravel(), np.isin(self.moves, selection)])
 
     def shares(self, solution: Solution) -> Floats:
         """The part of its flow that each option of the whole problem carries."""

@@ -62,7 +62,7 @@ def pareto_front(metrics: Record) -> Iterator[Figure]:
     plot.add_scatter(
         x=x, y=y, text=texts, mode="markers", name="front", marker={"color": BLUE, "size": 8}
     )
-    if (chosen := metrics.get("chosen")) in range(len(front)):
+    if (chosen := metrics.get("chosen", -1)) in range(len(front)):
         ring = {"color": VERMILLION, "size": 18, "symbol": "circle-open", "line_width": 3}
         plot.add_scatter(x=[x[chosen]], y=[y[chosen]], mode="markers", name="chosen", marker=ring)
     yield Figure("Pareto front", plot, "No point is better than another in both objectives.")

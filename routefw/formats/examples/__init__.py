@@ -11,6 +11,7 @@ from routefw.model import InputError, Scenario, unknown
 
 
 def example_names() -> list[str]:
+    """The names that may follow ``example:``."""
     return sorted(name for examples in _each_module() for name in examples)
 
 
