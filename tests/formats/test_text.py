@@ -71,7 +71,7 @@ def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page(save, refusal):
         (b"", "empty"),
         (b"\x89PNG\0\0\0\0", "not a text file"),
         (b"PK\x03\x04", "save it as CSV"),
-        (gzip.compress(b"a,b"), "gunzip"),
+        (gzip.compress(b"a,b", mtime=0), "gunzip"),
         (b"<html></html>", "--from"),
     ],
 )
