@@ -19,11 +19,16 @@ def evaluate(
     reroute: Annotated[
         bool, typer.Option("--reroute", help="Run the method again after each failure.")
     ] = False,
+    blocking: Annotated[
+        bool, typer.Option(help="Solve the loss model, where services have calls.")
+    ] = True,
     plugins: Plugins = None,
 ) -> None:
     """Predict a saved plan's loads, blocking and losses under failure."""
     use_plugins(plugins)
     loaded = routefw.load_plan(plan)
     with progress("evaluating") as show:
-        result = routefw.evaluate(loaded, failures=failures, reroute=reroute, progress=show)
+        result = routefw.evaluate(
+            loaded, failures=failures, reroute=reroute, blocking=blocking, progress=show
+        )
     output.show(result)
