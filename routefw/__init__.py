@@ -3,8 +3,9 @@
 Every public name is imported on first use, so that ``import routefw`` costs nothing.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from routefw._lazy import export_lazily
 
 if TYPE_CHECKING:
     from routefw.analysis import evaluate as evaluate
@@ -74,16 +75,4 @@ _PUBLIC = {
     "routefw.kit": "check_plugin new_plugin",
     "routefw_emulation": "emulate",
 }
-_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
-
-if not TYPE_CHECKING:  # Type checkers go by the imports above, and so catch a misspelt name.
-    __all__ = sorted(_HOMES)
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'routefw' has no attribute {name!r}")
-        globals()[name] = value = getattr(import_module(_HOMES[name]), name)
-        return value
-
-    def __dir__() -> list[str]:
-        return __all__
+export_lazily(__name__, _PUBLIC)

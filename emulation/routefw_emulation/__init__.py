@@ -3,8 +3,9 @@
 pytest imports this package on every run, so each name is imported on first use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from routefw._lazy import export_lazily
 
 if TYPE_CHECKING:
     from routefw_emulation.checks.check import Check as Check
@@ -15,20 +16,13 @@ if TYPE_CHECKING:
     from routefw_emulation.testbed import Testbed as Testbed
     from routefw_emulation.verification import verify as verify
 
-_HOMES = {
-    "Check": "checks.check",
-    "Emulation": "result",
-    "EmulationError": "sandbox",
-    "Journey": "probing",
-    "Testbed": "testbed",
-    "emulate": "run",
-    "verify": "verification",
+_PUBLIC = {
+    ".checks.check": "Check",
+    ".probing": "Journey",
+    ".result": "Emulation",
+    ".run": "emulate",
+    ".sandbox": "EmulationError",
+    ".testbed": "Testbed",
+    ".verification": "verify",
 }
-
-if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+export_lazily(__name__, _PUBLIC)

@@ -3,8 +3,9 @@
 Names are imported on first use, so that reading one format does not pay for the others.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from routefw._lazy import export_lazily
 
 if TYPE_CHECKING:
     from routefw.formats.checking import scenario_schema as scenario_schema
@@ -32,27 +33,19 @@ if TYPE_CHECKING:
     from routefw.formats.units import parse_rate as parse_rate
 
 _PUBLIC = {
-    "checking": "scenario_schema",
-    "conversion": "convert",
-    "document": "Document",
-    "draft": "Draft",
-    "examples": "example_names",
-    "inspection": "inspect",
-    "inventory": "load_inventory save_inventory",
-    "loading": "is_plan_file load",
-    "output": "write_atomically write_csv",
-    "plan_file": "load_plan plan_from_json plan_to_json save_plan",
-    "registry": "Format",
-    "scenario_file": "scenario_from_json scenario_to_json",
-    "table": "read_table",
-    "units": "parse_duration parse_fault parse_rate",
+    ".checking": "scenario_schema",
+    ".conversion": "convert",
+    ".document": "Document",
+    ".draft": "Draft",
+    ".examples": "example_names",
+    ".inspection": "inspect",
+    ".inventory": "load_inventory save_inventory",
+    ".loading": "is_plan_file load",
+    ".output": "write_atomically write_csv",
+    ".plan_file": "load_plan plan_from_json plan_to_json save_plan",
+    ".registry": "Format",
+    ".scenario_file": "scenario_from_json scenario_to_json",
+    ".table": "read_table",
+    ".units": "parse_duration parse_fault parse_rate",
 }
-_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
-
-if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+export_lazily(__name__, _PUBLIC)

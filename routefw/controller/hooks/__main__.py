@@ -23,7 +23,7 @@ from routefw.routing import BoundMethod
 from routefw.routing.discovery import describe
 
 
-class Session:
+class Calls:
     """The calls that a controller may make."""
 
     def bind(self, *arguments: Any) -> None:
@@ -73,11 +73,11 @@ def _portable(error: BaseException) -> RoutefwError:
 
 def main() -> None:
     _die_with_the_controller()
-    session, controller = Session(), Connection(int(sys.argv[1]))
+    calls, controller = Calls(), Connection(int(sys.argv[1]))
     while True:
         try:
             name, arguments = controller.recv()
-            controller.send_bytes(pickle.dumps(getattr(session, name)(*arguments)))
+            controller.send_bytes(pickle.dumps(getattr(calls, name)(*arguments)))
         except (EOFError, ConnectionError):
             return
         except Exception as error:

@@ -53,7 +53,7 @@ class Worker:
     def call(
         self, name: str, *arguments: Any, what: str, timeout_s: float, wanted: Wanted = always
     ) -> Any:
-        """Call a method of the worker's ``Session``. ``what`` names the work in errors."""
+        """Call a method of the worker's ``Calls``. ``what`` names the work in errors."""
         self.start()
         deadline = time.monotonic() + timeout_s
         try:
