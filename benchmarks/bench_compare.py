@@ -1,7 +1,7 @@
 """Wall time of a sweep: ``shortest-path`` and ``dar`` at four loads on ``example:ten-node-a``.
 
 Each run simulates 400 minutes. Starting the worker processes counts; compiling does not.
-It needs two idle cores.
+Each takes its better of two turns. It needs two idle cores.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,8 @@ def sweep(workers: int, duration_s: float = 24_000) -> None:
 
 def run() -> Iterator[Row]:
     sweep(1, duration_s=1)
-    one, two = (best_seconds(partial(sweep, workers), repeats=1) for workers in (1, 2))
+    turns = [[best_seconds(partial(sweep, workers), 1) for workers in (1, 2)] for _ in range(2)]
+    one, two = map(min, zip(*turns, strict=True))
     ratio = one / two
     yield Row(
         "Eight runs on two workers",

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,18 @@ class Link:
     srlgs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        # One quick test; the slower one that finds the cause runs only on a fault.
+        if not (
+            self.source != self.target
+            and 0 < self.capacity_mbps < inf
+            and 0 < self.weight < inf
+            and 0 <= self.cost < inf
+            and 0 <= (self.length_km or 0) < inf
+            and 0 <= (self.delay_s or 0) < inf
+        ):
+            self._refuse()
+
+    def _refuse(self) -> None:
         where = f"link {self.source}→{self.target}"
         if self.source == self.target:
             raise InputError(f"{where} is a self-loop")

@@ -34,9 +34,14 @@ class Options(MethodOptions):
 @hookimpl
 def compute_plan(scenario: Scenario, options: Options) -> Plan:
     """Write what routers do hop by hop as explicit routes with shares. Hop limits play no part."""
-    roots = {(demand.target, demand.duplex) for demand in scenario.demands}
+    senders: dict[tuple[str, bool], set[str]] = {}
+    for demand in scenario.demands:
+        senders.setdefault((demand.target, demand.duplex), set()).add(demand.source)
     arriving = {duplex: _arriving(scenario.network, duplex) for duplex in (False, True)}
-    graphs = {(target, duplex): _NextHops(arriving[duplex], target) for target, duplex in roots}
+    graphs = {
+        (target, duplex): _NextHops(arriving[duplex], target, sources)
+        for (target, duplex), sources in senders.items()
+    }
 
     def graph_of(demand: Demand) -> _NextHops:
         return graphs[demand.target, demand.duplex]
@@ -59,17 +64,18 @@ def _arriving(network: Network, duplex: bool) -> dict[str, list[Link]]:
 
 
 class _NextHops:
-    """The links that lie on a shortest path to one target."""
+    """The links that lie on a shortest path from some sources to one target."""
 
-    def __init__(self, arriving: dict[str, list[Link]], target: str) -> None:
+    def __init__(self, arriving: dict[str, list[Link]], target: str, sources: set[str]) -> None:
         next_hops: dict[str, list[Link]] = {target: []}
         counts, distances, settled = {target: 1}, {target: 0.0}, set()
-        queue = [(0.0, target)]
-        while queue:
+        queue, unreached = [(0.0, target)], set(sources)
+        while queue and unreached:
             distance, node = heappop(queue)
             if node in settled:
                 continue
             settled.add(node)
+            unreached.discard(node)
             for link in arriving[node]:
                 if (before := link.source) in settled:
                     continue
@@ -82,7 +88,7 @@ class _NextHops:
                     counts[before] += counts[node]
                     next_hops[before].append(link)
         self.counts = counts
-        """The number of routes from each node that can reach the target."""
+        """The number of routes from each source that can reach the target."""
         self._next_hops = next_hops
         self._onward: dict[str, list[tuple[Path, float]]] = {target: [((), 1.0)]}
 

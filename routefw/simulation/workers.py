@@ -1,5 +1,7 @@
 """Runs independent jobs in this process, on the local cores, or on a Dask cluster."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -20,6 +22,7 @@ T = TypeVar("T")
 Outcomes = Generator[tuple[int, T | Exception], None, None]
 
 _CONNECT_TIMEOUT_S = 10
+_THREAD_COUNTS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 _log = logging.getLogger(__name__)
 
@@ -94,12 +97,17 @@ class Processes:
 
 
 def _new_pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_become_worker, initargs=(os.getpid(),))
+    # There is a worker for each core, so a library's own threads would only get in the way.
+    threads = {name: os.environ.get(name, "1") for name in _THREAD_COUNTS}
+    return loky.ProcessPoolExecutor(
+        1, initializer=_become_worker, initargs=(os.getpid(),), env=threads
+    )
 
 
 def _become_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent ends its workers.
     os.dup2(2, 1)  # What a plugin prints must not mix with the parent's JSON.
+    atexit.register(gc.freeze)  # Collecting numba's objects would hold up the exit.
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
