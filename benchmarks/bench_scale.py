@@ -13,6 +13,7 @@ from typing import Any
 
 import routefw
 from benchmarks import Row, corpus, isolated
+from routefw.formats import plan_from_json, plan_to_json
 
 NETWORKS = ("repetita/Uninett2010.graph", "zoo-graphml/Cogentco.graphml", "nodelink-json/Kdl.json")
 
@@ -29,6 +30,9 @@ def run() -> Iterator[Row]:
 
 
 def _round_trip(file: Path) -> tuple[str, int, list[float]]:
+    # Imports would otherwise hide the smallest network's time.
+    small = routefw.load(corpus() / "repetita" / "Abilene.graph")
+    routefw.evaluate(plan_from_json(plan_to_json(routefw.plan(small))))
     marks = [time.perf_counter()]
 
     def timed(value: Any) -> Any:

@@ -1,7 +1,9 @@
 """What each single failure would cost."""
 
+import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Literal, get_args
@@ -49,11 +51,24 @@ def study_failures(
         progress(f"failure {number} of {len(cases)}")
         note = ""
         try:
-            loads, lost, lost_protected = outcome(down)
+            with _without_warnings():
+                loads, lost, lost_protected = outcome(down)
         except InfeasibleError as error:
             (loads, lost, lost_protected), note = on_backups(down), str(error)
         failures.append(Failure(name, lost, lost_protected, max_utilization(network, loads), note))
     return failures
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """What a method says of each damaged network would read as if it were about the whole one."""
+    log = logging.getLogger("routefw")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def _cases(network: Network, kind: FailureKind) -> Mapping[str, tuple[int, ...]]:

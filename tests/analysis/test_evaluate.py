@@ -97,3 +97,11 @@ def test_replanning_only_the_touched_demands_equals_replanning_all(method, netwo
         afresh = routefw.evaluate(routefw.plan(all_pairs(network.without(down)[0]), method))
         lost = len(afresh.plan.unrouted) - len(plan.unrouted)
         assert studied[name] == pytest.approx((lost, afresh.max_utilization))
+
+
+def test_a_methods_warnings_about_damaged_networks_are_not_repeated(caplog):
+    plan = routefw.plan(diamond_scenario(), "protected")
+    assert failures(plan, "links", reroute=True)["A,B"] == (0, 0.4)
+    assert caplog.text == ""
+    routefw.plan(Scenario(diamond().without([0, 1])[0], plan.scenario.demands), "protected")
+    assert "without a backup" in caplog.text
