@@ -1,4 +1,4 @@
-"""Runs the commands of docs/testbed.md as they are written."""
+"""Runs the commands of docs/testbed.md, and the code of docs/controller.md, as they are written."""
 
 import os
 import re
@@ -22,8 +22,8 @@ CONFINED = (
 )
 
 
-def commands(language):
-    page = (ROOT / "docs" / "testbed.md").read_text()
+def commands(language, name="testbed.md"):
+    page = (ROOT / "docs" / name).read_text()
     return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)).splitlines()
 
 
@@ -50,6 +50,9 @@ def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
             status = sandbox.spawn(*command, cwd=folder, log="ctl.log").wait(120)
             assert status == 0, (folder / "ctl.log").read_text()
         assert "Trunks: 2 up" in (folder / "ctl.log").read_text()
+        example = "\n".join(commands("python", "controller.md"))
+        sandbox.spawn(sys.executable, "-c", example, cwd=folder, log="example.log").wait(120)
+        assert re.search(r"^True \[\d+, \d+\]", (folder / "example.log").read_text(), re.M)
         prompt.communicate("\n".join([*commands("mininet"), "exit\n"]).encode(), 120)
         output = (folder / "mn.log").read_text()
         assert re.findall(r"(\d+) received", output) == ["3", "3"], output
