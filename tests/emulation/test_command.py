@@ -81,17 +81,13 @@ def test_an_unprivileged_user_gets_the_rootless_backend(scratch):
     options = {}
     if os.geteuid() == 0:
         os.chown(scratch, NOBODY, NOBODY)
-        # The environment's own interpreter may lie in root's home.
-        paths = os.pathsep.join(
-            path for path in sys.path if path.startswith((str(ROOT), sys.prefix))
-        )
-        system = Path(f"/usr/bin/python3.{sys.version_info.minor}")
+        # The checkout and its interpreter may lie in root's home, so the user keeps the right to
+        # read files, and no other.
+        identity = f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"
+        reading = "--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"
         options = {
-            "python": [system if system.exists() else sys.executable],
-            "environment": {"PYTHONPATH": paths, "HOME": "/nonexistent", "PATH": "/usr/bin:/bin"},
-            "user": NOBODY,
-            "group": NOBODY,
-            "extra_groups": [],
+            "python": ["setpriv", *identity, *reading, sys.executable],
+            "environment": {"HOME": "/nonexistent", "PATH": "/usr/bin:/bin"},
         }
     output, errors = start(scratch, **options).communicate()
     run = json.loads(output)
