@@ -1,5 +1,6 @@
 """``routefw methods``."""
 
+import json
 from dataclasses import asdict
 from typing import Annotated
 
@@ -31,7 +32,10 @@ def methods(
         print_json({"methods": [asdict(method) for method in found]})
     elif name:
         method = found[0]
-        options = [list(option.values()) for option in method.options]
+        options = [
+            (option, json.dumps(about["default"]).strip('"'), about["help"])
+            for option, about in method.options.items()
+        ]
         title, note = f"{name}: {method.summary}", f"Hooks: {', '.join(method.hooks)}."
         print_tables([Table(title, ("Option", "Default", "Meaning"), options, note)])
     else:

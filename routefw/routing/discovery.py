@@ -7,7 +7,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +15,7 @@ from typing import Any
 
 import pluggy
 from pydantic import ValidationError
+from pydantic_core import to_jsonable_python
 
 from routefw import hookspecs
 from routefw.hookspecs import MethodOptions, SizeLimit
@@ -165,7 +166,7 @@ class MethodInfo:
     name: str
     summary: str = ""
     hooks: tuple[str, ...] = ()
-    options: tuple[Mapping[str, Any], ...] = ()
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     size_limit: Mapping[str, int] | None = None
     error: str | None = None
 
@@ -180,16 +181,16 @@ def _describe_method(name: str) -> MethodInfo:
         method = find_method(name)
     except PluginError as error:
         return MethodInfo(name, error=str(error))
-    options = tuple(
-        {
-            "name": option,
-            "default": None
-            if field.is_required()
-            else field.get_default(call_default_factory=True),
-            "help": " ".join((field.description or "").split()),
+    options = {
+        option: {
+            "default": to_jsonable_python(
+                None if setting.is_required() else setting.get_default(call_default_factory=True),
+                fallback=str,
+            ),
+            "help": " ".join((setting.description or "").split()),
         }
-        for option, field in method.options_type.model_fields.items()
-    )
+        for option, setting in method.options_type.model_fields.items()
+    }
     size_limit = method.size_limit._asdict() if method.size_limit else None
     return MethodInfo(name, method.summary, method.hooks, options, size_limit)
 

@@ -27,7 +27,7 @@ def test_a_new_plugin_installs_and_passes_its_own_tests(cli, tmp_path):
     done = subprocess.run(tests, cwd=tmp_path / "my-idea", env=env, capture_output=True, text=True)
     assert "2 passed" in done.stdout, done.stdout
     (method,) = cli("methods", "my-idea", "--json", env=env).json["methods"]
-    assert [option["name"] for option in method["options"]] == ["aversion"]
+    assert method["options"]["aversion"]["default"] == 4
 
 
 @pytest.mark.parametrize(
