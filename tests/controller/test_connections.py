@@ -35,6 +35,7 @@ def test_only_an_admitted_connection_is_carried_and_it_keeps_its_route(lab, clie
     assert lab.route("A", "D", udp_port=5000) is None
 
 
+@pytest.mark.paced
 def test_a_connection_over_its_rate_is_policed(lab, client):
     client.apply(NORTH)
     client.admit("call", call(0.008), UDP_5000)

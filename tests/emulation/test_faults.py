@@ -5,7 +5,7 @@ from routefw import Fault, InputError
 from routefw_emulation import verify
 from tests.emulation.cases import BACKENDS, LOWER, UPPER, both_ways, failed, protected_plan
 
-pytestmark = pytest.mark.openvswitch
+pytestmark = [pytest.mark.openvswitch, pytest.mark.paced]
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

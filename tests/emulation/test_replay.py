@@ -10,7 +10,7 @@ from routefw_emulation import verify
 from routefw_emulation.replay import Replay
 from tests.emulation.cases import LOWER, UPPER, bypass, failed, protected_plan, rewrite, ring
 
-pytestmark = pytest.mark.openvswitch
+pytestmark = [pytest.mark.openvswitch, pytest.mark.paced]
 
 VOICE = Service("voice", calls=Calls(1.0, holding_s=60), dscp=46)
 WEB = Service("web", best_effort=True)
