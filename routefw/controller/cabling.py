@@ -12,13 +12,13 @@ from routefw.controller.openflow.frames import Probe, send_probe
 from routefw.controller.openflow.switch import Switch
 from routefw.controller.waiting import Wanted, wait_for
 from routefw.model import Inventory, Network, Scenario
+from routefw.model.inventory import LAST_PORT
 
 Port = tuple[int, int]
 """A datapath id and a port number."""
 
 _ROUND_S = 0.25
 _ROUNDS = 16
-_LAST_PORT = 0xFFFFFF00
 
 
 class Cabling:
@@ -85,7 +85,7 @@ class Cabling:
             for dpid in dpids.values()
             if (switch := self._switches.get(dpid))
             for number in sorted(switch.ports)
-            if number <= _LAST_PORT
+            if number <= LAST_PORT
         ]
         heard = self._survey(ports, lambda h: None not in _assign(network, dpids, h), wanted)
         found = _assign(network, dpids, heard)

@@ -6,9 +6,8 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
 from routefw.model import InputError, Inventory, Network, Scenario, Site, unknown
+from routefw.model.inventory import EDGE_PORT, LAST_PORT, default_inventory
 
-EDGE_PORT = 1
-_LAST_PORT = 0xFFFFFF00
 _LAST_VLAN = 4094
 
 
@@ -20,7 +19,7 @@ def inventory_for(scenario: Scenario) -> Inventory:
     and the VPN's own VLAN. Raises ``InputError`` if the inventory contradicts itself.
     """
     network = scenario.network
-    given = scenario.inventory or _default(network)
+    given = scenario.inventory or default_inventory(network)
     _check_switches(given, network)
     _check_sites(given, network)
     ends = {(end, d.vpn) for d in scenario.demands for end in (d.source, d.target)}
@@ -37,17 +36,6 @@ def link_ports(inventory: Inventory, network: Network) -> dict[str, set[int]]:
         ports[link.source].add(leaves)
         ports[link.target].add(arrives)
     return ports
-
-
-def _default(network: Network) -> Inventory:
-    free = {node: count(EDGE_PORT + 1) for node in network.index}
-    ports: list[tuple[int, int]] = []
-    for link in network.links:
-        if link.reverse is not None and link.reverse < link.id:
-            ports.append(ports[link.reverse][::-1])
-        else:
-            ports.append((next(free[link.source]), next(free[link.target])))
-    return Inventory({node: index + 1 for node, index in network.index.items()}, tuple(ports))
 
 
 def _added_sites(
@@ -91,7 +79,7 @@ def _check_switches(inventory: Inventory, network: Network) -> None:
     for link, ports in zip(network.links, inventory.ports, strict=True):
         ends = (link.source, ports[0]), (link.target, ports[1])
         for (node, port), peer in (ends, ends[::-1]):
-            if not 0 < port <= _LAST_PORT:
+            if not 0 < port <= LAST_PORT:
                 raise InputError(f"inventory: link {network.label(link.id)} has port {port}")
             if peers.setdefault((node, port), peer) != peer:
                 raise InputError(f'inventory: port {port} of "{node}" is on two cables')
@@ -105,7 +93,7 @@ def _check_sites(inventory: Inventory, network: Network) -> None:
         if site.node not in core:
             raise InputError(f"inventory: {unknown('node', site.node, core)}")
         where = f'inventory: the site on port {site.port} of "{site.node}"'
-        if site.port in core[site.node] or not 0 < site.port <= _LAST_PORT:
+        if site.port in core[site.node] or not 0 < site.port <= LAST_PORT:
             raise InputError(f"{where} needs a port that no link uses")
         if vpns.setdefault((site.node, site.port, site.vlan), site.vpn) != site.vpn:
             raise InputError(f"{where} is in two VPNs; give each its own port or VLAN")

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter, defaultdict, deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -138,8 +138,7 @@ class Draft:
 
     @cached_property
     def _by_folded_name(self) -> dict[str, str]:
-        counts = Counter(map(folded, self.nodes))
-        return {folded(name): name for name in self.nodes if counts[folded(name)] == 1}
+        return by_folded_name(self.nodes)
 
     def add_cable(
         self, source: str, target: str, capacity_mbps: float | None = None, **details: Any
@@ -252,3 +251,9 @@ class Draft:
 def folded(text: str) -> str:
     """Text without the differences that typing makes: case, spacing, composed accents."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def by_folded_name(names: Collection[str]) -> dict[str, str]:
+    """Each name under its ``folded`` form, unless that could mean two."""
+    counts = Counter(map(folded, names))
+    return {folded(name): name for name in names if counts[folded(name)] == 1}

@@ -2,12 +2,13 @@
 
 import ipaddress
 import re
-from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 from routefw.model import DEFAULT_SERVICE, Inventory, Link, Network, Scenario, Site
+from routefw.model.inventory import EDGE_PORT, default_inventory
 
 # Names and numbers go in only as literals, so that no name can become code.
 _TEMPLATE = '''\
@@ -51,18 +52,9 @@ def losses(scenario: Scenario) -> dict[str, object]:
 
 def _one_host_each(network: Network) -> Inventory:
     """Hosts on port 1, all in 10.0.0.0/8, so that ``pingall`` needs no routes."""
-    numbers = {name: position + 1 for name, position in network.index.items()}
-    last_port = Counter(network.index.keys())
-    ports: list[tuple[int, int]] = []
-    for link in network.links:
-        if link.reverse is not None and link.reverse < link.id:
-            ports.append(ports[link.reverse][::-1])
-        else:
-            last_port.update((link.source, link.target))
-            ports.append((last_port[link.source], last_port[link.target]))
-    first = ipaddress.IPv4Address("10.0.0.0")
-    sites = tuple(Site(name, 1, f"{first + number}/32") for name, number in numbers.items())
-    return Inventory(numbers, tuple(ports), sites)
+    wired, first = default_inventory(network), ipaddress.IPv4Address("10.0.0.0")
+    sites = (Site(node, EDGE_PORT, f"{first + dpid}/32") for node, dpid in wired.dpids.items())
+    return replace(wired, sites=tuple(sites))
 
 
 def _calls(network: Network, inventory: Inventory) -> Iterator[str]:

@@ -3,8 +3,8 @@
 from collections import defaultdict, deque
 
 from routefw.model import InputError, Inventory, Link, Network, Site, unknown
+from routefw.model.inventory import LAST_PORT
 
-_MAX_PORT = 0xFFFFFF00  # OFPP_MAX
 _SITES = "a site"
 
 
@@ -65,7 +65,7 @@ class Wiring:
     def _take(self, node: str, port: int, user: str) -> None:
         """Sites may share a port; a cable has its own."""
         self._require_node(node)
-        if not 1 <= port <= _MAX_PORT:
+        if not 1 <= port <= LAST_PORT:
             raise InputError(f'"{node}" cannot have port {port}; OpenFlow ports count from 1')
         earlier = self._users.get((node, port))
         if earlier and not earlier == user == _SITES:

@@ -2,6 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import count
+
+from routefw.model.network import Network
+
+EDGE_PORT = 1
+LAST_PORT = 0xFFFFFF00
+"""OpenFlow reserves the port numbers above this."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,3 +35,15 @@ class Inventory:
     dpids: Mapping[str, int]
     ports: tuple[tuple[int, int], ...]
     sites: tuple[Site, ...] = ()
+
+
+def default_inventory(network: Network) -> Inventory:
+    """Node *n*, counted from 1, has datapath id *n*, and its links on the ports from 2 upwards."""
+    free = {node: count(EDGE_PORT + 1) for node in network.index}
+    ports: list[tuple[int, int]] = []
+    for link in network.links:
+        if link.reverse is not None and link.reverse < link.id:
+            ports.append(ports[link.reverse][::-1])
+        else:
+            ports.append((next(free[link.source]), next(free[link.target])))
+    return Inventory({node: index + 1 for node, index in network.index.items()}, tuple(ports))

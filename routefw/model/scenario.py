@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from routefw.model.errors import InputError, require_amount, unknown
 from routefw.model.fault import Fault
 from routefw.model.inventory import Inventory
@@ -70,6 +73,11 @@ class Scenario:
     def demand_index(self) -> Mapping[DemandKey, int]:
         """Each demand's position in ``demands``, by key."""
         return {demand.key: position for position, demand in enumerate(self.demands)}
+
+    def service_numbers(self) -> NDArray[np.int64]:
+        """Each demand's service, as a position in ``services``."""
+        positions = {service.name: position for position, service in enumerate(self.services)}
+        return np.array([positions[demand.service] for demand in self.demands], np.int64)
 
     @property
     def total_demand_mbps(self) -> float:

@@ -4,6 +4,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from routefw._compiling import announce_compilation
+
+announce_compilation("routefw.optimize", "the optimiser's searches")
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Graph = tuple[Indices, Indices, Indices]

@@ -7,6 +7,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from routefw._compiling import announce_compilation
+
+announce_compilation("routefw.paths", "the search for disjoint paths")
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 

@@ -127,7 +127,7 @@ def _nearest_to_ideal(
     problem: AlternateProblem, at: Assessment, demands: Demands, limits: Demands
 ) -> Mask:
     """Algorithm 1: of the alternates that pay, those nearest to no cost and no blocking."""
-    link_costs, link_losses = problem.link_costs(at), problem.link_losses(at)
+    link_costs, link_losses = problem.link_costs(at), at.solution.link_losses
     costs = problem.along_paths(link_costs, demands)[:, 1:]
     losses = problem.along_paths(link_losses, demands)[:, 1:]
     column = problem.model.columns[demands[0]]

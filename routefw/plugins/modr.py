@@ -133,7 +133,7 @@ def _most_promising_first(problem: AlternateProblem, at: Assessment, demands: De
 
 def _by_regions(problem: AlternateProblem, at: Assessment, demands: Demands, allowed: Mask) -> Mask:
     """Each demand's best alternate, among those that cost less than a call earns."""
-    link_costs, link_losses = problem.link_costs(at), problem.link_losses(at)
+    link_costs, link_losses = problem.link_costs(at), at.solution.link_losses
     costs = problem.along_paths(link_costs, demands)[:, 1:]
     losses = problem.along_paths(link_losses, demands)[:, 1:]
     costs[~allowed | (costs >= problem.call_mbps[demands[0]])] = math.inf

@@ -57,16 +57,10 @@ def calls_per_second(scenario: Scenario) -> NDArray[np.float64]:
     return np.array([demand.mbps * per_mbps[demand.service] for demand in scenario.demands], float)
 
 
-def service_numbers(scenario: Scenario) -> NDArray[np.int64]:
-    """Each demand's service, as a position in ``scenario.services``."""
-    positions = {service.name: position for position, service in enumerate(scenario.services)}
-    return np.array([positions[demand.service] for demand in scenario.demands], np.int64)
-
-
 def poisson_calls(scenario: Scenario, seed: int, replication: int = 0) -> Iterator[Trace]:
     """Endless blocks of calls: drawn at each demand's peak rate, then thinned to its profile."""
     rng = np.random.default_rng([seed, _STREAM, replication])
-    profiles, service_of = Profiles(scenario.demands), service_numbers(scenario)
+    profiles, service_of = Profiles(scenario.demands), scenario.service_numbers()
     kinds = [scenario.calls(service.name) for service in scenario.services]
     rates = calls_per_second(scenario) * profiles.peak
     offering, total_rate = np.flatnonzero(rates), rates.sum()

@@ -1,20 +1,19 @@
 """The loop for a method that follows its plan: the plan becomes arrays, and compiled code runs."""
 
-import logging
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from numba.core import event
 from numpy.typing import NDArray
 
+from routefw._compiling import announce_compilation
 from routefw.model import Decision, Path, Plan, Request, to_bps
 from routefw.routing import Router
 from routefw.routing.tables import NO_ROOM, NO_TRUNK
 from routefw.simulation import kernel
 from routefw.simulation.trace import Trace
 
-_log = logging.getLogger(__name__)
+announce_compilation("routefw.simulation", "the simulator")
 
 _CALLS_PER_SPAN = 32
 
@@ -70,9 +69,8 @@ class CompiledLoop:
             *bandwidths,
             route,
         )
-        with event.install_listener("numba:compile", _Announcer()):
-            self._make_room(calls)
-            kernel.play(*tables, self._calendar, columns, float(until_s), self._seed)
+        self._make_room(calls)
+        kernel.play(*tables, self._calendar, columns, float(until_s), self._seed)
         router.requests += len(calls)
         self._now_s = float(until_s)
         if self.decisions is not None:
@@ -177,12 +175,3 @@ def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> kernel.Trunks:
         np.array(share, np.float64),
         np.array(sticky, np.bool_),
     )
-
-
-class _Announcer(event.Listener):
-    def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] is kernel.play:
-            _log.info("compiling the simulator; this happens once, and the result is cached")
-
-    def on_end(self, compilation: Any) -> None:
-        pass

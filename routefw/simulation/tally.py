@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Scenario
-from routefw.simulation.arrivals import service_numbers
 from routefw.simulation.length import RunLength
 from routefw.simulation.trace import Trace
 
@@ -24,7 +23,7 @@ class Flows:
         pairs: dict[tuple[str, str], int] = {}
         pair = [pairs.setdefault((d.source, d.target), len(pairs)) for d in scenario.demands]
         services = len(scenario.services)
-        keys = np.array(pair, np.int64) * services + service_numbers(scenario)
+        keys = np.array(pair, np.int64) * services + scenario.service_numbers()
         keys, self.of_demand = np.unique(keys, return_inverse=True)
         self.pair, self.service = np.divmod(keys, services)
         self.pairs = list(pairs)

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from routefw import formats
-from routefw.formats.draft import folded
+from routefw.formats.draft import by_folded_name, folded
 from routefw.formats.table import Row
 from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
 from routefw.simulation.trace import Trace
@@ -98,8 +97,7 @@ class _Names:
 
     def __init__(self, kind: str, known: Collection[str]) -> None:
         self._kind, self.known = kind, known
-        counts = Counter(map(folded, known))
-        self._by_folded = {folded(name): name for name in known if counts[folded(name)] == 1}
+        self._by_folded = by_folded_name(known)
 
     def find(self, row: Row, text: str) -> str:
         if name := text if text in self.known else self._by_folded.get(folded(text)):

@@ -42,10 +42,9 @@ class AlternateProblem:
     ) -> None:
         self.candidates = Candidates(scenario, at_least, down)
         self.model = LossModel(scenario)
-        positions = {service.name: position for position, service in enumerate(scenario.services)}
-        self.services: Ints = np.array([positions[d.service] for d in scenario.demands], np.int64)
+        self.services: Ints = scenario.service_numbers()
         """[demand]: its position in ``scenario.services``."""
-        call_mbps = np.array([scenario.calls(name).effective_mbps for name in positions])
+        call_mbps = np.array([scenario.calls(s.name).effective_mbps for s in scenario.services])
         self.call_mbps: Floats = call_mbps[self.services]
         self._priced: tuple[Assessment | None, Floats | None] = None, None
         self._expect(self.model.erlangs)
@@ -104,10 +103,6 @@ class AlternateProblem:
             costs = self.model.implied_costs(at.solution, self.call_mbps, start=costs)
             self._priced = at, costs
         return costs
-
-    def link_losses(self, at: Assessment) -> Floats:
-        """[link, column]: −log(1 − B), which unlike the blocking adds up along a path."""
-        return -np.log1p(-np.minimum(at.solution.link_blocking, 1 - 1e-12))
 
     def along_paths(self, per_link: Floats, demands: Ints) -> Floats:
         """[demand, slot]: the sums of a [link, column] metric; infinite for an empty slot."""

@@ -1,13 +1,12 @@
 """A scenario as a multirate loss network, which can be solved for any routes and loads."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
+from routefw._compiling import announce_compilation
 from routefw.model import Scenario, to_bps
 from routefw.teletraffic.channels import Channels
 from routefw.teletraffic.costs import solve_costs
@@ -17,21 +16,7 @@ from routefw.teletraffic.overflow import Outcome, offer
 from routefw.teletraffic.resources import Resources, lay_out
 from routefw.teletraffic.routes import Flows, Routes, list_routes, mark_overlaps
 
-_log = logging.getLogger(__name__)
-
-
-class _FirstUse(event.Listener):
-    """Explains the pause while numba compiles. ``list_routes`` is the first kernel to run."""
-
-    def on_start(self, compiling: event.Event) -> None:
-        if compiling.data["dispatcher"] is list_routes:
-            _log.info("compiling the loss model; this happens once, and the result is cached")
-
-    def on_end(self, compiling: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstUse())
+announce_compilation("routefw.teletraffic", "the loss model")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -63,6 +48,11 @@ class Solution:
     def link_blocking(self) -> Floats:
         """[link, column]: the blocking that a first-choice call meets."""
         return self._state.blocking.take(self._resources.cells)
+
+    @property
+    def link_losses(self) -> Floats:
+        """[link, column]: −log(1 − B), which unlike the blocking adds up along a path. Finite."""
+        return -np.log1p(-np.minimum(self.link_blocking, 1 - 1e-12))
 
     @property
     def link_erlangs(self) -> Floats:
@@ -103,9 +93,9 @@ class LossModel:
         demands: ArrayLike | None = None,
     ) -> None:
         self.channels = Channels.of(scenario)
-        services = {service.name: position for position, service in enumerate(scenario.services)}
+        services = [service.name for service in scenario.services]
         chosen = slice(None) if demands is None else np.asarray(demands, np.int64)
-        service = np.array([services[d.service] for d in scenario.demands], np.int64)[chosen]
+        service = scenario.service_numbers()[chosen]
         duplex = np.array([d.duplex for d in scenario.demands], np.bool_)[chosen]
         has_calls = np.array([name in self.channels.per_call for name in services])[service]
         call_mbps = np.array([scenario.calls(name).effective_mbps for name in services])[service]

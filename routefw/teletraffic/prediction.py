@@ -71,11 +71,10 @@ def _as_flows(plan: Plan) -> tuple[Routes, list[int], list[float]]:
 
 
 def _summary(scenario: Scenario, blocking: Floats) -> Prediction:
-    positions = {service.name: position for position, service in enumerate(scenario.services)}
-    service_of = np.array([positions[demand.service] for demand in scenario.demands], np.int64)
+    service_of = scenario.service_numbers()
     has_calls = np.array([not s.connectionless for s in scenario.services], np.bool_)[service_of]
     mbps = np.array([demand.mbps for demand in scenario.demands]) * has_calls
-    calls = map(scenario.calls, positions)
+    calls = (scenario.calls(service.name) for service in scenario.services)
     arrival_rate = mbps / np.array([c.effective_mbps * c.holding_s for c in calls])[service_of]
 
     def mean(weights: Floats) -> float:

@@ -3,9 +3,11 @@
 Each module here has ``EXAMPLES``, a dict from a name to a function that builds the scenario.
 """
 
+import csv
 import pkgutil
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from importlib.resources import files
 
 from routefw.model import InputError, Scenario, unknown
 
@@ -20,6 +22,11 @@ def load_example(name: str) -> Scenario:
         if name in examples:
             return examples[name]()
     raise InputError(unknown("example", name, example_names()))
+
+
+def rows_of(table: str) -> list[dict[str, str]]:
+    """The rows of the CSV file of that name in this folder."""
+    return list(csv.DictReader((files(__name__) / f"{table}.csv").read_text("utf-8").splitlines()))
 
 
 def _each_module(likely: str = "") -> Iterator[dict[str, Callable[[], Scenario]]]:

@@ -3,10 +3,9 @@
 The network and its traffic are our stand-in for that paper's M1, and have only its size in common.
 """
 
-import csv
 from collections.abc import Callable
-from importlib.resources import files
 
+from routefw.formats.examples import rows_of
 from routefw.model import Calls, Demand, Network, Scenario, Service
 
 REVENUE_PER_MBPS = 1 / 0.016
@@ -23,19 +22,14 @@ SHARE_OF_TRAFFIC = {
 def eight_node() -> Scenario:
     """Three QoS services and one best-effort service, which overload the shortest paths."""
     network = Network.duplex(
-        (row["a"], row["b"], float(row["capacity_mbps"])) for row in _rows("links")
+        (row["a"], row["b"], float(row["capacity_mbps"])) for row in rows_of("eight-node-links")
     )
     demands = tuple(
         Demand(row["source"], row["target"], share * float(row["mbps"]), service.name)
         for service, share in SHARE_OF_TRAFFIC.items()
-        for row in _rows("traffic")
+        for row in rows_of("eight-node-traffic")
     )
     return Scenario(network, demands, tuple(SHARE_OF_TRAFFIC), "eight-node")
-
-
-def _rows(table: str) -> list[dict[str, str]]:
-    text = (files(__package__) / f"eight-node-{table}.csv").read_text()
-    return list(csv.DictReader(text.splitlines()))
 
 
 EXAMPLES: dict[str, Callable[[], Scenario]] = {"eight-node": eight_node}

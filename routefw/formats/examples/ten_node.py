@@ -3,13 +3,12 @@
 A channel is 1 Mbit/s, so that capacities and loads read as in the tables. Pairs are duplex.
 """
 
-import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from importlib.resources import files
 from itertools import cycle
 
+from routefw.formats.examples import rows_of
 from routefw.model import Calls, Demand, Network, Scenario, Service, Sinusoid
 
 _VOICE = Service("voice", calls=Calls(1, holding_s=60))
@@ -28,13 +27,12 @@ _WEIGHTS_OF_B = {"5-8": 8} | dict.fromkeys(
 _RIPPLE_PERIODS_MIN = (117, 101, 128)
 
 
-def _rows(table: str) -> Iterator[dict[str, str]]:
-    text = files(__package__).joinpath(f"ten-node-{table}.csv").read_text(encoding="utf-8")
-    return csv.DictReader(text.splitlines())
-
-
 def _network(letter: str) -> Network:
-    cables = [(row["a"], row["b"], float(row[letter])) for row in _rows("capacity") if row[letter]]
+    cables = [
+        (row["a"], row["b"], float(row[letter]))
+        for row in rows_of("ten-node-capacity")
+        if row[letter]
+    ]
     network = Network.duplex(cables, nodes=map(str, range(1, 11)))
     if letter != "B":
         return network
@@ -54,7 +52,7 @@ def _demand(
 def _busy_hour(letter: str, services: dict[Service, float], ripple_percent: int = 0) -> Scenario:
     """The stationary load, or with a ripple the sinusoids of section 3.1.2."""
     demands = []
-    for row, period_min in zip(_rows("traffic"), cycle(_RIPPLE_PERIODS_MIN)):
+    for row, period_min in zip(rows_of("ten-node-traffic"), cycle(_RIPPLE_PERIODS_MIN)):
         profile = Sinusoid(ripple_percent / 100, period_min * 60) if ripple_percent else None
         for service, part in services.items():
             demands.append(_demand(row, service, part * float(row["busy_hour_erlang"]), profile))
@@ -65,7 +63,7 @@ def _busy_hour(letter: str, services: dict[Service, float], ripple_percent: int 
 def _seven_hours(letter: str, services: dict[Service, float], *, full_swing: bool) -> Scenario:
     """The sinusoids of Table 1. Without ``full_swing``, amplitudes scale like the means."""
     demands = []
-    for row in _rows("traffic"):
+    for row in rows_of("ten-node-traffic"):
         for service, part in services.items():
             profile = Sinusoid(
                 float(row["amplitude_percent"]) / 100 * (1 if full_swing else part),

@@ -1,12 +1,11 @@
 """The 24-node US network, with the traffic of Spitler and Lee's section IV-D."""
 
-import csv
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from importlib.resources import files
 from itertools import permutations
 
+from routefw.formats.examples import rows_of
 from routefw.model import Calls, Demand, Network, Scenario, Service
 
 CAPACITY_MBPS = 160.0
@@ -47,7 +46,7 @@ def usnet(name: str, burstiness: tuple[float, float]) -> Scenario:
 
 
 def _network() -> Network:
-    cables = list(csv.DictReader((files(__package__) / "usnet-links.csv").read_text().splitlines()))
+    cables = rows_of("usnet-links")
     bare = Network.duplex(
         ((cable["source"], cable["target"], CAPACITY_MBPS) for cable in cables),
         nodes=map(str, range(1, 25)),

@@ -40,14 +40,9 @@ def marginal_costs(problem: Problem, routing: Routing, *, qos: bool) -> Floats:
     return model.implied_costs(routing.solution, CLASS_SHARE * model.revenue, counted)
 
 
-def link_losses(routing: Routing) -> Floats:
-    """[link, column]: −log(1 − B), kept finite so that a mean over links is."""
-    return -np.log1p(-np.minimum(routing.solution.link_blocking, 1 - 1e-12))
-
-
 def metrics_of(problem: Problem, routing: Routing, service: Service) -> Metrics:
     costs = marginal_costs(problem, routing, qos=not service.best_effort)
-    losses = link_losses(routing)
+    losses = routing.solution.link_losses
     spreads = (np.column_stack([m.mean(axis=0), m.min(axis=0)]) for m in (costs, losses))
     return Metrics(problem.pool.sums(costs), problem.pool.sums(losses), *spreads)
 

@@ -58,12 +58,11 @@ class Problem:
         self.pool, self.model = pool, LossModel(scenario)
         # A flow without a path would pin the blocking objectives, whatever the other routes.
         self.erlangs = compensated(erlangs, alpha) * (pool.begin < pool.end)
-        rank = {service.name: position for position, service in enumerate(scenario.services)}
-        self._service = np.array([rank[demand.service] for demand in scenario.demands], np.int64)
+        self._service = scenario.service_numbers()
         self._qos_service = np.array([not s.best_effort for s in scenario.services], np.bool_)
         self.is_qos: NDArray[np.bool_] = self._qos_service[self._service]
         self.has_qos = bool(self.erlangs[self.is_qos].any())
-        self._offered = np.bincount(self._service, self.erlangs, len(rank))
+        self._offered = np.bincount(self._service, self.erlangs, len(scenario.services))
 
     def flows_of(self, service: int) -> NDArray[np.int64]:
         return np.flatnonzero((self._service == service) & (self.erlangs > 0))

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from routefw import Progress
-from routefw.plugins.mor_s2.mmra import Flows, link_losses
+from routefw.plugins.mor_s2.mmra import Flows
 from routefw.plugins.mor_s2.pool import Choices, Floats, Pool, disjoint
 from routefw.plugins.mor_s2.problem import Problem, Routing
 from routefw.teletraffic import ConvergenceError
@@ -111,7 +111,8 @@ class _Moves:
     def reprice(self, routing: Routing) -> None:
         model, pool, last = self._problem.model, self._problem.pool, self._link_costs
         self._link_costs = model.implied_costs(routing.solution, self._revenue, start=last)
-        self._prices = pool.sums(self._link_costs), np.exp(-pool.sums(link_losses(routing)))
+        passing = np.exp(-pool.sums(routing.solution.link_losses))
+        self._prices = pool.sums(self._link_costs), passing
         self._current = routing.choices
         self._propose(np.flatnonzero(self._problem.erlangs))
 
