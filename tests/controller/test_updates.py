@@ -11,6 +11,7 @@ from routefw.api import ControllerError
 from routefw.controller import inventory_for
 from routefw_emulation.sandbox import wait_until
 from tests.controller.lab import Lab
+from tests.controller.relay import relayed, without_bundles, without_groups
 from tests.controller.ring import BOTH, NETWORK, NORTH, PROTECTED, SCENARIO, SOUTH, call, plan_over
 
 pytestmark = pytest.mark.openvswitch
@@ -111,6 +112,33 @@ def test_a_plan_applies_after_a_refused_first_one_and_after_the_tables_were_wipe
     lab.ovs.ofctl("del-flows", lab.bridges["E"])
     client.apply(SOUTH)
     assert lab.route("A", "D") == "AEFD"
+
+
+def test_switches_without_bundles_are_updated_and_a_refusal_is_undone(lab):
+    client = lab.start(attach=False)
+    lab.ovs.appctl("vlog/set", "connmgr:console:info")
+    with relayed(lab, without_bundles):
+        client.apply(NORTH)
+        client.apply(SOUTH)
+        assert lab.route("A", "D") == "AEFD"
+        before = lab.tables()
+        lab.limit_table("D", 1, 1)
+        wider = Scenario(NETWORK, [*SCENARIO.demands, Demand("D", "E", 1.0)])
+        with pytest.raises(ControllerError, match=r'"D" refused with OFPFMFC_TABLE_FULL.* to add'):
+            client.apply(routefw.plan(wider, "ecmp"))
+        lab.settle()
+        assert lab.tables() == before
+        assert "OFPBRC_BAD_VENDOR" in (lab.folder / "vswitchd.log").read_text()
+
+
+def test_a_switch_without_groups_is_named_before_any_change(lab):
+    client = lab.start(attach=False)
+    with relayed(lab, without_groups):
+        with pytest.raises(ControllerError, match='switch "A" lacks select groups'):
+            client.apply(BOTH, "flow")
+        assert [len(lines) for lines in lab.tables().values()] == [1] * 6
+        client.apply(NORTH, "flow")
+        assert lab.route("A", "D") == "ABCD"
 
 
 def test_wrong_cabling_and_missing_switches_are_named_before_any_change(lab, client):
