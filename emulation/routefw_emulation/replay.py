@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from routefw.model import InputError, Plan, Scenario
+from routefw.routing import find_method
 from routefw.simulation import Departure, Event, FaultChange, Trace, Update, generate_trace, replay
 from routefw_emulation.checks.calls import CallPlayer
 from routefw_emulation.checks.check import Check, Witness, witnessed
@@ -20,6 +21,7 @@ from routefw_emulation.testbed import Testbed
 from routefw_emulation.verification import check_plan, reporting
 
 _POLICING_TRIES = 20
+_LEAST_INTERVALS = 3
 
 _log = logging.getLogger("routefw.emulation")
 
@@ -49,16 +51,30 @@ class Replay:
             raise InputError("the trace has no calls to replay")
         faults = spread(self._scaled.scenario.faults, self._scaled.duration_s)
         self.plan = plan_for(replace(self._scaled.scenario, faults=faults))
+        self._notes = list(self._scaled.notes())
+        self._hasten_updates()
         self._events = _until_last_change(replay(self.plan, trace))
         changes = [event for event in self._events if isinstance(event, FaultChange)]
         require_playable([Step(change.fault, change.active) for change in changes])
         if missed := {f.name for f in set(faults) - {change.fault for change in changes}}:
             _log.warning("the trace ends before %s", ", ".join(sorted(missed)))
 
+    def _hasten_updates(self) -> None:
+        """A trace that ended before the first update would leave ``update_paths`` untested."""
+        plan, trace_s = self.plan, self._scaled.duration_s
+        if not (plan.update_interval_s and 0 < trace_s <= plan.update_interval_s):
+            return
+        if "update_paths" in find_method(plan.method or "shortest-path").hooks:
+            self.plan = replace(plan, update_interval_s=trace_s / _LEAST_INTERVALS)
+            self._notes.append(
+                f"The trace is shorter than the update interval of {plan.update_interval_s:g} s, "
+                f"so the first update comes after {self.plan.update_interval_s:.3g} s."
+            )
+
     def run(self, bed: Testbed, packets: int) -> Emulation:
         """Check the plan's trunks, and then the calls. The testbed needs a manual clock."""
         with reporting(bed) as result:
-            result.notes += self._scaled.notes()
+            result.notes += self._notes
             check_plan(bed, result, packets // 2)
             divisors = {"size_divisor": self._scaled.size, "time_divisor": self._scaled.time}
             result.replay = _play(bed, result, self._events) | divisors

@@ -66,6 +66,7 @@ def test_a_small_replay_of_each_method_passes(method, example):
     result = routefw.emulate(scenario, method, replay=True, requests=300, packets=500)
     assert result.ok, result.problems
     assert result.check("decisions").measured == result.replay["calls"] > 200
+    assert (result.replay["updates"] > 0) == (method in ("modr", "dmar", "mor-s2"))
     if example == "ten-node-a":
         assert result.replay["blocked"] > 0
         assert result.replay["overflowed"] > 0
