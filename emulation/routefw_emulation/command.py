@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,9 +11,6 @@ import routefw
 from routefw.cli.choice import MethodChoice
 from routefw.cli.output import Output, progress
 from routefw.cli.source import Source
-
-if TYPE_CHECKING:
-    from routefw.simulation import Trace
 
 _PROBLEMS_SHOWN = 3
 
@@ -81,7 +78,7 @@ def emulate(
             faults=faults or (),
             packets=packets,
             replay=replay,
-            trace=_read_trace(trace, subject, source) if trace else None,
+            trace=source.read_trace(trace, subject) if trace else None,
             requests=requests,
             duration_s=parse_duration(duration) if duration else None,
             pcap=pcap,
@@ -93,10 +90,3 @@ def emulate(
         for problem in result.problems[:_PROBLEMS_SHOWN]:
             print(f"error: {problem}", file=sys.stderr)
         raise typer.Exit(1)
-
-
-def _read_trace(path: Path, subject: "routefw.Scenario | routefw.Plan", source: Source) -> "Trace":
-    from routefw.simulation import read_trace
-
-    scenario = subject.scenario if isinstance(subject, routefw.Plan) else subject
-    return read_trace(path, scenario, charset=source.charset, decimal=source.decimal)

@@ -81,21 +81,27 @@ class MethodChoice(OptionGroup):
         return name, options
 
     def subject(self, source: "Source") -> "tuple[Scenario | Plan, str, dict[str, Any]]":
-        """What to run, by which method: a saved plan as it is, unless a flag asks for another."""
+        """What to run, by which method.
+
+        Without ``--method``, a saved plan stands as it is; or, given other options or demands,
+        its own method plans again.
+        """
         from routefw.formats import is_plan_file
 
-        if self.method or self.settings or source.demands or not is_plan_file(source.input):
+        if self.method or not is_plan_file(source.input):
             name, options = self.resolve()
             return source.load(), name, options
         use_plugins(self.plugins)
         plan = routefw.load_plan(source.input)
+        name = plan.method or "shortest-path"
+        if self.settings or source.demands:
+            return source.load(), name, {**plan.options, **parse_settings(self.settings)}
         if source.load_factor != 1:
             plan = plan.carried_over(plan.scenario.scaled(source.load_factor))
-        return plan, plan.method or "shortest-path", {}
+        return plan, name, {}
 
-    def plan(self, source: "Source") -> "Plan":
-        """Read the input and have the method plan it."""
-        name, options = self.resolve()
-        scenario = source.load()
-        with progress(f"planning with {name}") as show:
-            return routefw.plan(scenario, name, options=options, seed=source.seed, progress=show)
+
+def planned(scenario: "Scenario", method: str, options: dict[str, Any], seed: int) -> "Plan":
+    """Have a method plan, and show its progress."""
+    with progress(f"planning with {method}") as show:
+        return routefw.plan(scenario, method, options=options, seed=seed, progress=show)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import routefw
-from routefw.cli.choice import MethodChoice
+from routefw.cli.choice import MethodChoice, planned
 from routefw.cli.output import Output, require_writable
 from routefw.cli.source import Source
 
@@ -23,7 +23,8 @@ def plan(
     from routefw.analysis import Evaluation, link_loads
 
     require_writable(file)
-    computed = choice.plan(source)
+    method, options = choice.resolve()
+    computed = planned(source.load(), method, options, source.seed)
     if file:
         routefw.save_plan(computed, file)
     output.show(Evaluation(computed, link_loads(computed)))

@@ -1,5 +1,6 @@
 """``routefw rules``."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ import typer
 
 import routefw
 from routefw.cli.output import Json, print_json
+from routefw.cli.source import Charset, DecimalMark
 
 Encoding = Annotated[
     str, typer.Option(metavar="mpls|flow", help="flow is for switches without MPLS.")
@@ -23,16 +25,16 @@ class Kind(StrEnum):
     flows = "flows"
 
 
-def with_inventory(plan: "routefw.Plan", file: Path | None) -> "routefw.Plan":
-    """The plan, for the switches that an inventory file describes."""
-    from dataclasses import replace
-
+def with_inventory(
+    scenario: "routefw.Scenario", file: Path | None, charset: str | None, decimal: str | None
+) -> "routefw.Scenario":
+    """The scenario, on the switches that an inventory file describes."""
     from routefw.formats import load_inventory
 
     if file is None:
-        return plan
-    inventory = load_inventory(file, plan.scenario.network)
-    return replace(plan, scenario=replace(plan.scenario, inventory=inventory))
+        return scenario
+    inventory = load_inventory(file, scenario.network, charset=charset, decimal=decimal)
+    return replace(scenario, inventory=inventory)
 
 
 def rules(
@@ -41,11 +43,14 @@ def rules(
     inventory: InventoryFile = None,
     switch: Annotated[str | None, typer.Option(metavar="NAME", help="Only this switch.")] = None,
     only: Annotated[Kind | None, typer.Option(help="Only this kind of rule.")] = None,
+    charset: Charset = None,
+    decimal: DecimalMark = None,
     as_json: Json = False,
 ) -> None:
     """Print a plan's rules as `ovs-ofctl add-groups` and `add-flows` take them."""
-    loaded = with_inventory(routefw.load_plan(plan), inventory)
-    compiled = routefw.rules(loaded, encoding, switch=switch)
+    loaded = routefw.load_plan(plan)
+    wired = with_inventory(loaded.scenario, inventory, charset, decimal)
+    compiled = routefw.rules(replace(loaded, scenario=wired), encoding, switch=switch)
     if as_json:
         print_json(compiled.to_json())
     else:

@@ -31,16 +31,13 @@ def simulate(
 
     INPUT may be a saved plan: without --method, the run starts from that plan.
     """
-    from routefw.simulation import read_trace, write_trace
+    from routefw.simulation import write_trace
 
     require_writable(record)
     arguments = flags.arguments()
     start, method, options = choice.subject(source)
     if trace:
-        scenario = start.scenario if isinstance(start, routefw.Plan) else start
-        arguments["trace"] = read_trace(
-            trace, scenario, charset=source.charset, decimal=source.decimal
-        )
+        arguments["trace"] = source.read_trace(trace, start)
     with progress(f"simulating {method}") as show:
         result = routefw.simulate(
             start, method, options=options, seed=source.seed, progress=show, **arguments

@@ -1,12 +1,23 @@
 """The argument and flags that name a command's input."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import routefw
 from routefw.cli.groups import OptionGroup
+
+if TYPE_CHECKING:
+    from routefw.simulation import Trace
+
+Charset = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The files' character set, such as cp1251.")
+]
+DecimalMark = Annotated[
+    str | None, typer.Option(metavar="point|comma", help="The decimal mark in CSV files.")
+]
 
 
 @dataclass(frozen=True)
@@ -29,12 +40,8 @@ class Source(OptionGroup):
         str | None,
         typer.Option("--from", metavar="FORMAT", help="The input's format, if not recognised."),
     ] = None
-    charset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The files' character set, such as cp1251.")
-    ] = None
-    decimal: Annotated[
-        str | None, typer.Option(metavar="point|comma", help="The decimal mark in CSV files.")
-    ] = None
+    charset: Charset = None
+    decimal: DecimalMark = None
     unit: Annotated[
         str | None,
         typer.Option("--unit", metavar="UNIT", help="Of rates that name none. Default: Mbit/s."),
@@ -51,4 +58,12 @@ class Source(OptionGroup):
             charset=self.charset,
             decimal=self.decimal,
             unit=self.unit,
+        )
+
+    def read_trace(self, file: Path, subject: "routefw.Scenario | routefw.Plan") -> "Trace":
+        from routefw.simulation import read_trace
+
+        scenario = subject.scenario if isinstance(subject, routefw.Plan) else subject
+        return read_trace(
+            file, scenario, charset=self.charset, decimal=self.decimal, unit=self.unit
         )

@@ -49,8 +49,14 @@ class Document:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def open(cls, path: FilePath, charset: str | None = None, decimal: str | None = None) -> Self:
-        return cls(os.fspath(path), _read_bytes(Path(path)), charset, decimal)
+    def open(
+        cls,
+        path: FilePath,
+        charset: str | None = None,
+        decimal: str | None = None,
+        unit: str | None = None,
+    ) -> Self:
+        return cls(os.fspath(path), _read_bytes(Path(path)), charset, decimal, unit)
 
     @classmethod
     def of(cls, name: str, content: bytes | str) -> Self:

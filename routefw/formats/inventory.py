@@ -14,9 +14,11 @@ from routefw.formats.wiring import Wiring
 from routefw.model import InputError, Inventory, Network, Site
 
 
-def load_inventory(path: FilePath, network: Network, *, charset: str | None = None) -> Inventory:
+def load_inventory(
+    path: FilePath, network: Network, *, charset: str | None = None, decimal: str | None = None
+) -> Inventory:
     """Read which switch, ports and sites stand for each part of ``network``."""
-    document = Document.open(path, charset)
+    document = Document.open(path, charset, decimal)
     with document.reading():
         if document.is_json or document.is_yaml:
             require_format(document.tree, "an inventory")

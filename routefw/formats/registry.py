@@ -1,5 +1,6 @@
 """The known formats, and how a file's is recognised: by content, then by extension."""
 
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -9,7 +10,9 @@ from importlib import import_module
 from typing import Any
 
 from routefw.formats.document import Document
-from routefw.model import InputError, PluginError, unknown
+from routefw.model import InputError, unknown
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -91,12 +94,11 @@ def _added_formats(search_path: tuple[str, ...]) -> list[Format]:
     formats = []
     for entry in entry_points(group="routefw.formats"):
         try:
-            added = entry.load()
+            if not isinstance(added := entry.load(), Format):
+                raise TypeError(f"{entry.value} is not a Format")
+            formats.append(added)
         except Exception as error:
-            raise PluginError(f'format "{entry.name}" failed to load: {error!r}') from error
-        if not isinstance(added, Format):
-            raise PluginError(f'format "{entry.name}": {entry.value} is not a Format')
-        formats.append(added)
+            _log.warning('format "%s" failed to load, and is left out: %r', entry.name, error)
     return formats
 
 

@@ -32,13 +32,14 @@ def read_table(
     required: Collection[str] = (),
     charset: str | None = None,
     decimal: str | None = None,
+    unit: str | None = None,
 ) -> Iterator["Row"]:
     """The rows of a CSV or TSV file.
 
     Name ``columns`` without units: ``time`` matches the headers ``Time``, ``time_ms`` and
     ``time (min)``, and the unit is applied. ``required`` columns must be there and filled in.
     """
-    document = Document.open(path, charset, decimal)
+    document = Document.open(path, charset, decimal, unit)
     yield from Table.require(document, columns, required)
     document.warn()
 

@@ -62,6 +62,7 @@ def read_trace(
     *,
     charset: str | None = None,
     decimal: str | None = None,
+    unit: str | None = None,
 ) -> Trace:
     """Read calls for a scenario, in any order.
 
@@ -70,7 +71,9 @@ def read_trace(
     """
     reader = _Reader(scenario)
     required = ("time", "holding", "source", "target")
-    rows = formats.read_table(path, _COLUMNS, required=required, charset=charset, decimal=decimal)
+    rows = formats.read_table(
+        path, _COLUMNS, required=required, charset=charset, decimal=decimal, unit=unit
+    )
     calls = np.fromiter(map(reader.call, rows), np.dtype((float, 5)))
     if not len(calls):
         raise InputError(f"{path}: the trace has no calls")

@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+import routefw
+
 ABILENE = "topohub:topozoo/Abilene"
 
 
@@ -96,3 +98,30 @@ def test_the_shell_completes_method_names(cli, monkeypatch):
     monkeypatch.setenv("COMP_WORDS", "routefw plan x --method d")
     monkeypatch.setenv("COMP_CWORD", "4")
     assert cli().stdout.split() == ["dar", "dmar"]
+
+
+def test_a_saved_plan_with_another_option_is_planned_again_by_its_own_method(cli, tmp_path):
+    saved = routefw.plan(routefw.load(ABILENE), "cspf", options={"order": "as-listed"})
+    routefw.save_plan(saved, tmp_path / "plan.json")
+    run = "simulate", "plan.json", "--requests", 10, "--warmup", 0, "--json"
+    for flags, order in [
+        (("--demands", "uniform"), "as-listed"),
+        (("--set", "order=largest-first"), "largest-first"),
+    ]:
+        result = cli(*run, *flags).json
+        assert (result["method"], result["options"]) == ("cspf", {"order": order})
+
+
+def test_the_flags_that_settle_a_file_reach_traces_and_inventories(cli, tmp_path):
+    network = routefw.Network.duplex([("Омск", "Тула", 1.0)])
+    scenario = routefw.Scenario(network, [routefw.Demand("Омск", "Тула", 0.5)])
+    routefw.save_plan(routefw.plan(scenario, "cspf"), tmp_path / "plan.json")
+    (tmp_path / "calls.csv").write_text("time,holding,from,to,bandwidth\n1,9,Омск,Тула,64\n")
+    run = "simulate", "plan.json", "--trace", "calls.csv", "--json"
+    assert cli(*run, "--unit", "kbit/s").json["refused"] == 0
+
+    rows = ["node;dpid;port;peer;peer port", "Омск;7;1.000;Тула;2", "Тула;8"]
+    (tmp_path / "lab.csv").write_text("\n".join(rows) + "\n", "cp1251")
+    run = "rules", "plan.json", "--inventory", "lab.csv"
+    assert "--charset" in cli(*run, status=2).stderr
+    assert "output:1000" in cli(*run, "--charset", "cp1251", "--decimal", "comma").stdout

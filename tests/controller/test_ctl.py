@@ -24,7 +24,7 @@ def test_plans_are_computed_previewed_applied_and_rolled_back(ctl, lab, tmp_path
     assert ctl("compute", "--method", "cspf", "--json").json["max_utilization"] == 0.1
     assert "revision 1 is in force" in ctl("apply").stdout
     preview = ctl("preview", "south.json", "--json").json
-    applied = ctl("apply", "south.json", "--json").json
+    applied = ctl("apply", "south.json", "--charset", "cp1251", "--json").json
     assert preview["messages_sent"] == applied["messages_sent"] > 0
     assert lab.route("A", "D") == "AEFD"
     ctl("apply", "ring.json", "--method", "ecmp", "--encoding", "flow", "--discover")

@@ -180,6 +180,14 @@ def read(document, draft):
         routefw.load(save("n.arrows", "A <-> B 1G\nA <-> C -1"))
 
 
+def test_a_broken_added_format_is_reported_and_harms_no_other(save, tmp_path, monkeypatch, caplog):
+    save("broken-1.dist-info/METADATA", "Name: broken\nVersion: 1\n")
+    save("broken-1.dist-info/entry_points.txt", "[routefw.formats]\nbroken = no_such_module:X\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert cables(routefw.load(save("n.csv", "from,to,mbps\nA,B,5\n"))) == [("A", "B", 5)]
+    assert 'format "broken" failed to load' in caplog.text
+
+
 def test_inspect_shows_what_was_read_and_assumed(cli, save):
     path = save("links.csv", "a,b\nA,B\nA,B\nC,=D\n")
     done = cli("inspect", path, "--capacity", "10G", "--json", "--csv", "links.out.csv")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import routefw
-from routefw.cli.choice import MethodChoice, Settings, method_names, parse_settings
+from routefw.cli.choice import MethodChoice, Settings, method_names, parse_settings, planned
 from routefw.cli.ctl.remote import Remote, RequestId, Wait, printable
 from routefw.cli.groups import OptionGroup
 from routefw.cli.output import print_json, progress, require_writable
@@ -31,17 +31,16 @@ class PlanSource(Source):
         ),
     ] = ""
 
-    def plan(self, choice: MethodChoice) -> "routefw.Plan | None":
-        from routefw.formats import is_plan_file
-
-        as_it_is = choice == MethodChoice() and self == PlanSource(self.input)
+    def plan(self, choice: MethodChoice, inventory: Path | None) -> "routefw.Plan | None":
         if not self.input:
-            if not as_it_is:
+            if choice != MethodChoice() or self != PlanSource():
                 raise routefw.InputError("name the INPUT to plan")
             return None
-        if as_it_is and is_plan_file(self.input):
-            return routefw.load_plan(self.input)
-        return choice.plan(self)
+        plan, method, options = choice.subject(self)
+        if not isinstance(plan, routefw.Plan):
+            plan = planned(plan, method, options, self.seed)
+        wired = with_inventory(plan.scenario, inventory, self.charset, self.decimal)
+        return replace(plan, scenario=wired)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,6 @@ class Installation(OptionGroup):
             if self.inventory or self.discover:
                 raise routefw.InputError("name the plan that the inventory is for")
             return None
-        plan = with_inventory(plan, self.inventory)
         if not self.discover:
             return plan
         found = client.discover(plan.scenario, wait_s=self.wait_s)
@@ -82,10 +80,10 @@ def apply(
     request_id: RequestId = "",
 ) -> None:
     """Install a plan without losing packets, or change nothing."""
-    planned = source.plan(choice)
+    plan = source.plan(choice, how.inventory)
     with remote.connect() as client, progress("applying"):
         change = client.apply(
-            how.wired(planned, client),
+            how.wired(plan, client),
             how.encoding,
             admitted_only=how.admitted_only,
             wait_s=how.wait_s,
@@ -96,9 +94,9 @@ def apply(
 
 def preview(source: PlanSource, choice: MethodChoice, how: Installation, remote: Remote) -> None:
     """Say what `apply` would change."""
-    planned = source.plan(choice)
+    plan = source.plan(choice, how.inventory)
     with remote.connect() as client:
-        wired = how.wired(planned, client)
+        wired = how.wired(plan, client)
         change = client.preview(wired, how.encoding, admitted_only=how.admitted_only)
     remote.show_change(change, "an apply would mean")
 
@@ -114,11 +112,7 @@ def load(
     source: Source, remote: Remote, inventory: InventoryFile = None, request_id: RequestId = ""
 ) -> None:
     """Give the controller a scenario for `compute`."""
-    from routefw.formats import load_inventory
-
-    scenario = source.load()
-    if inventory:
-        scenario = replace(scenario, inventory=load_inventory(inventory, scenario.network))
+    scenario = with_inventory(source.load(), inventory, source.charset, source.decimal)
     with remote.connect() as client:
         got = client.load_scenario(scenario, request_id=request_id)
     remote.show(got, f"loaded {got.nodes} nodes, {got.links} links and {got.demands} demands")
