@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from statistics import median
 
-from routefw.formats.document import Document
 from routefw.formats.draft import DEFAULT_CAPACITY_MBPS, Draft
-from routefw.formats.units import format_rate
+from routefw.formats.text.document import Document
+from routefw.formats.text.units import format_rate
 from routefw.generators import gravity_demands, uniform_demands
 from routefw.generators.demands import MAX_ENDS, sufficient_capacity_mbps
 from routefw.model import Demand, Network, Scenario

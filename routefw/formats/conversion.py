@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from routefw.formats.document import FilePath
 from routefw.formats.loading import load
-from routefw.formats.output import write_atomically
 from routefw.formats.registry import Format, all_formats, format_named
+from routefw.formats.text.document import FilePath
+from routefw.formats.text.output import write_atomically
 from routefw.model import InputError, Scenario, unknown
 
 _log = logging.getLogger(__name__)

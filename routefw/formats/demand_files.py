@@ -6,9 +6,9 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
 from routefw.formats.registry import recognise
+from routefw.formats.text.document import Document
 from routefw.model import Demand, DemandKey, InputError, Series
 
 DEFAULT_STEP_S = 300.0

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from routefw.formats.document import Document
+from routefw.formats.text.document import Document
 from routefw.model import (
     DEFAULT_SERVICE,
     Demand,

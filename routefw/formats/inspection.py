@@ -7,9 +7,9 @@ from functools import cached_property
 from statistics import median
 from typing import Any
 
-from routefw.formats.graph import join_names
 from routefw.formats.loading import load
-from routefw.formats.units import format_rate
+from routefw.formats.networks.graph import join_names
+from routefw.formats.text.units import format_rate
 from routefw.model import Scenario, Table
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 from routefw.formats.completion import GENERATED, complete
 from routefw.formats.demand_files import read_demands, read_folder, read_series
-from routefw.formats.document import Document, FilePath, bulk_allocation
 from routefw.formats.draft import Draft
 from routefw.formats.examples import load_example
 from routefw.formats.registry import format_named, recognise
-from routefw.formats.units import parse_rate, rate_unit
+from routefw.formats.text.document import Document, FilePath, bulk_allocation
+from routefw.formats.text.units import parse_rate, rate_unit
 from routefw.model import InputError, Scenario, unknown
 from routefw.model.errors import require_amount
 

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from routefw.formats.document import Document
+from routefw.formats.text.document import Document
 from routefw.model import InputError, unknown
 
 _log = logging.getLogger(__name__)
@@ -61,21 +61,21 @@ _GML = _opens_with(r"((Creator|Version)\b[^\n]*+\s*+)*+graph\s*\[")
 _PYNTM = _opens_with(r"(.*?\n)?[ \t\"]*INTERFACES_TABLE\b")
 
 _DISTINCTIVE = (
-    Format("repetita", ".repetita", (".graph", ".demands"), _REPETITA),
-    Format("sndlib", ".sndlib", (), _SNDLIB),
-    Format("graphml", ".graphml", (".graphml",), _GRAPHML),
-    Format("sndlib-xml", ".sndlib_xml", (), _SNDLIB_XML),
-    Format("gml", ".gml", (".gml",), _GML),
-    Format("pyntm", ".pyntm", (), _PYNTM),
-    Format("plan", ".plan_file", (), _has_keys("trunks", "scenario")),
-    Format("miniedit", ".miniedit", (".mn",), _has_keys("switches", "links")),
-    Format("node-link", ".node_link", (), _is_node_link),
+    Format("repetita", ".networks.repetita", (".graph", ".demands"), _REPETITA),
+    Format("sndlib", ".networks.sndlib", (), _SNDLIB),
+    Format("graphml", ".networks.graphml", (".graphml",), _GRAPHML),
+    Format("sndlib-xml", ".networks.sndlib_xml", (), _SNDLIB_XML),
+    Format("gml", ".networks.gml", (".gml",), _GML),
+    Format("pyntm", ".networks.pyntm", (), _PYNTM),
+    Format("plan", ".native.plan_file", (), _has_keys("trunks", "scenario")),
+    Format("miniedit", ".networks.miniedit", (".mn",), _has_keys("switches", "links")),
+    Format("node-link", ".networks.node_link", (), _is_node_link),
     # Reading it runs it, so content alone never chooses this one.
-    Format("mininet", ".mininet_topo", (".py",)),
+    Format("mininet", ".networks.mininet_topo", (".py",)),
 )
 _GENERAL = (
-    Format("scenario", ".scenario_file", (".yaml", ".yml", ".json"), _is_tree),
-    Format("csv", ".csv_network", (".csv", ".tsv", ".txt")),
+    Format("scenario", ".native.scenario_file", (".yaml", ".yml", ".json"), _is_tree),
+    Format("csv", ".networks.csv_network", (".csv", ".tsv", ".txt")),
 )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from routefw import formats
 from routefw.formats.draft import by_folded_name, folded
-from routefw.formats.table import Row
+from routefw.formats.text.table import Row
 from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
 from routefw.simulation.trace import Trace
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from routefw.formats.document import Document, Keys
 from routefw.formats.draft import Draft
-from routefw.formats.mininet_parts import Device, Parts, Wire, read_parts
-from routefw.formats.units import parse_integer, parse_number
+from routefw.formats.networks.mininet_parts import Device, Parts, Wire, read_parts
+from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.units import parse_integer, parse_number
 from routefw.model import InputError
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from routefw.formats.document import Document, Keys
 from routefw.formats.draft import Draft
-from routefw.formats.units import (
+from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.units import (
     length_unit,
     parse_duration,
     parse_number,
@@ -189,7 +189,7 @@ def _read_demands(rows: Any, document: Document, draft: Draft) -> None:
 
 
 def _read_embedded(content: Any, document: Document, draft: Draft) -> None:
-    from routefw.formats.scenario_file import read_all_but_network
+    from routefw.formats.native.scenario_file import read_all_but_network
 
     if isinstance(content, str):
         document = Document.of(f'{document.name}, attribute "routefw"', content)

@@ -1,13 +1,13 @@
 """An inventory as one table: a row for each cable, and for each site."""
 
-from routefw.formats.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
-from routefw.formats.document import Document
-from routefw.formats.inventory import cable_entries
-from routefw.formats.json_tree import stated_fields
-from routefw.formats.output import csv_bytes
-from routefw.formats.table import Row, Table
-from routefw.formats.units import parse_integer
-from routefw.formats.wiring import Wiring
+from routefw.formats.native.inventory import cable_entries
+from routefw.formats.native.wiring import Wiring
+from routefw.formats.text.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
+from routefw.formats.text.document import Document
+from routefw.formats.text.json_tree import stated_fields
+from routefw.formats.text.output import csv_bytes
+from routefw.formats.text.table import Row, Table
+from routefw.formats.text.units import parse_integer
 from routefw.model import Inventory, Network, Site
 
 COLUMNS = {

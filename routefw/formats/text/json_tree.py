@@ -8,7 +8,7 @@ from typing import Any
 
 import pydantic_core
 
-from routefw.formats.document import Document, Keys
+from routefw.formats.text.document import Document, Keys
 
 _GAP = re.compile(r"[\s,:]*")
 

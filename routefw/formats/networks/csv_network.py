@@ -5,12 +5,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from routefw.formats.csv_demands import ENDS, TRAFFIC, demands_csv, read_demands
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft, Listed
-from routefw.formats.graph import join_names, node_attributes, split_names
-from routefw.formats.output import csv_bytes
-from routefw.formats.table import Row, Table, first_rows, is_comment, missing_header, split_rows
+from routefw.formats.networks.graph import join_names, node_attributes, split_names
+from routefw.formats.text.document import Document
+from routefw.formats.text.output import csv_bytes
+from routefw.formats.text.table import (
+    Row,
+    Table,
+    first_rows,
+    is_comment,
+    missing_header,
+    split_rows,
+)
+from routefw.formats.traffic.csv_demands import ENDS, TRAFFIC, demands_csv, read_demands
 from routefw.model import DEFAULT_SERVICE, InputError, Link, Scenario
 
 __all__ = ["companions", "losses", "read", "read_demands", "write"]

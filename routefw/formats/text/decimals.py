@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from routefw.formats.document import Document
+from routefw.formats.text.document import Document
 from routefw.model import InputError
 
 _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}

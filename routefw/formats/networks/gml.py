@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from routefw.formats.document import MAX_DEPTH, Document
 from routefw.formats.draft import Draft
-from routefw.formats.graph import Graph, GraphEdge, GraphNode, read_graph
+from routefw.formats.networks.graph import Graph, GraphEdge, GraphNode, read_graph
+from routefw.formats.text.document import MAX_DEPTH, Document
 from routefw.model import InputError
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]\n]|[^\s\[\]"]+')

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.units import parse_integer, parse_number
+from routefw.formats.text.document import Document
+from routefw.formats.text.units import parse_integer, parse_number
 from routefw.model import Demand, InputError
 
 _COLUMNS = {

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft, Listed
-from routefw.formats.units import parse_duration, parse_integer, parse_number, rate_unit
+from routefw.formats.text.document import Document
+from routefw.formats.text.units import parse_duration, parse_integer, parse_number, rate_unit
 from routefw.model import Demand, InputError
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")

@@ -6,11 +6,18 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from routefw.formats.decimals import DecimalMarks
-from routefw.formats.document import Document, FilePath
 from routefw.formats.draft import folded
-from routefw.formats.output import FORMULA
-from routefw.formats.units import Unit, length_unit, no_unit, parse_quantity, rate_unit, time_unit
+from routefw.formats.text.decimals import DecimalMarks
+from routefw.formats.text.document import Document, FilePath
+from routefw.formats.text.output import FORMULA
+from routefw.formats.text.units import (
+    Unit,
+    length_unit,
+    no_unit,
+    parse_quantity,
+    rate_unit,
+    time_unit,
+)
 from routefw.model import InputError
 
 Columns = Mapping[str, Sequence[str]]

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from routefw.formats.checking import checked, require_format
-from routefw.formats.document import Document, FilePath, Keys
-from routefw.formats.json_tree import dump_json, stated_fields
-from routefw.formats.output import write_atomically
-from routefw.formats.schema import FORMAT, InventoryEntry
-from routefw.formats.wiring import Wiring
+from routefw.formats.native.checking import checked, require_format
+from routefw.formats.native.schema import FORMAT, InventoryEntry
+from routefw.formats.native.wiring import Wiring
+from routefw.formats.text.document import Document, FilePath, Keys
+from routefw.formats.text.json_tree import dump_json, stated_fields
+from routefw.formats.text.output import write_atomically
 from routefw.model import InputError, Inventory, Network, Site
 
 
@@ -25,7 +25,7 @@ def load_inventory(
             entry = checked(InventoryEntry, document.tree, document)
             inventory = build_inventory(entry, network, document, ())
         else:
-            from routefw.formats import inventory_csv
+            from routefw.formats.native import inventory_csv
 
             inventory = inventory_csv.read(document, network)
     document.warn()
@@ -37,11 +37,11 @@ def save_inventory(inventory: Inventory, network: Network, path: FilePath) -> No
     suffix = Path(path).suffix.lower()
     content = dump_json({"format": FORMAT, **inventory_tree(inventory, network)})
     if suffix == ".csv":
-        from routefw.formats import inventory_csv
+        from routefw.formats.native import inventory_csv
 
         content = inventory_csv.write(inventory, network)
     elif suffix != ".json":
-        from routefw.formats.yaml_tree import dump_yaml
+        from routefw.formats.text.yaml_tree import dump_yaml
 
         content = dump_yaml(json.loads(content))
     write_atomically(path, content)

@@ -10,7 +10,7 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
-from routefw.formats.document import FilePath
+from routefw.formats.text.document import FilePath
 from routefw.model import InputError
 
 FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]|'*#(?![^ #])")

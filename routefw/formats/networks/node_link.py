@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.graph import (
+from routefw.formats.networks.graph import (
     Graph,
     GraphEdge,
     GraphNode,
@@ -12,7 +11,8 @@ from routefw.formats.graph import (
     node_attributes,
     read_graph,
 )
-from routefw.formats.json_tree import dump_json
+from routefw.formats.text.document import Document
+from routefw.formats.text.json_tree import dump_json
 from routefw.model import InputError, Scenario
 
 
@@ -65,7 +65,7 @@ def read_networkx(source: Any, document: Document, draft: Draft) -> None:
 
 
 def write(scenario: Scenario) -> bytes:
-    from routefw.formats.scenario_file import all_but_network
+    from routefw.formats.native.scenario_file import all_but_network
 
     network = scenario.network
     tree = {

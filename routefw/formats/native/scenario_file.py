@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from routefw.formats.checking import checked, require_format
 from routefw.formats.completion import complete
-from routefw.formats.document import Document, Keys, bulk_allocation
 from routefw.formats.draft import Draft
-from routefw.formats.inventory import build_inventory, inventory_tree
-from routefw.formats.json_tree import dump_json, stated_fields
-from routefw.formats.schema import (
+from routefw.formats.native.checking import checked, require_format
+from routefw.formats.native.inventory import build_inventory, inventory_tree
+from routefw.formats.native.schema import (
     FORMAT,
     DemandEntry,
     LinkEntry,
     ProfileEntry,
     ScenarioEntry,
 )
+from routefw.formats.text.document import Document, Keys, bulk_allocation
+from routefw.formats.text.json_tree import dump_json, stated_fields
 from routefw.model import (
     DEFAULT_SERVICE,
     Calls,
@@ -164,7 +164,7 @@ def write_json(scenario: Scenario) -> bytes:
 
 
 def write_yaml(scenario: Scenario) -> bytes:
-    from routefw.formats.yaml_tree import dump_yaml
+    from routefw.formats.text.yaml_tree import dump_yaml
 
     return dump_yaml(json.loads(write_json(scenario)))
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from routefw.formats.decimals import DecimalMarks
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft, folded
-from routefw.formats.output import csv_bytes
-from routefw.formats.table import (
+from routefw.formats.text.decimals import DecimalMarks
+from routefw.formats.text.document import Document
+from routefw.formats.text.output import csv_bytes
+from routefw.formats.text.table import (
     TOTALS,
     Row,
     Table,

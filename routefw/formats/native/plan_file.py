@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from routefw.formats.checking import checked, require_format
-from routefw.formats.document import Document, FilePath, bulk_allocation
 from routefw.formats.draft import Draft
-from routefw.formats.json_tree import dump_json
-from routefw.formats.output import write_atomically
-from routefw.formats.scenario_file import exact_scenario, scenario_tree
-from routefw.formats.schema import (
+from routefw.formats.native.checking import checked, require_format
+from routefw.formats.native.scenario_file import exact_scenario, scenario_tree
+from routefw.formats.native.schema import (
     FORMAT,
     PlanEntry,
     TrunkEntry,
     UnroutedEntry,
 )
+from routefw.formats.text.document import Document, FilePath, bulk_allocation
+from routefw.formats.text.json_tree import dump_json
+from routefw.formats.text.output import write_atomically
 from routefw.model import Demand, InputError, Plan, Route, Scenario, Trunk, Unrouted
 from routefw.routing import plan_problem
 

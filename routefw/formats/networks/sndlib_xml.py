@@ -1,9 +1,9 @@
 """SNDlib's XML: networks, and traffic snapshots."""
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.sndlib import DemandRecord, Instance, LinkRecord, NodeRecord
-from routefw.formats.xml_tree import parse_xml
+from routefw.formats.networks.sndlib import DemandRecord, Instance, LinkRecord, NodeRecord
+from routefw.formats.text.document import Document
+from routefw.formats.text.xml_tree import parse_xml
 
 
 def read(document: Document, draft: Draft) -> None:

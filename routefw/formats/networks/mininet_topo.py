@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.mininet_export import losses, write
-from routefw.formats.mininet_parts import Device, Parts, Wire, read_parts
-from routefw.formats.units import parse_integer
+from routefw.formats.networks.mininet_export import losses, write
+from routefw.formats.networks.mininet_parts import Device, Parts, Wire, read_parts
+from routefw.formats.text.document import Document
+from routefw.formats.text.units import parse_integer
 from routefw.model import InputError, unknown
 
 __all__ = ["losses", "read", "write"]

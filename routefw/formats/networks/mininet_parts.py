@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
-from routefw.formats.addresses import parse_address, parse_mac
-from routefw.formats.document import Document, Keys
 from routefw.formats.draft import Draft
-from routefw.formats.graph import split_names
-from routefw.formats.units import parse_number, parse_quantity, parse_rate, time_unit
-from routefw.formats.wiring import Wiring
+from routefw.formats.native.wiring import Wiring
+from routefw.formats.networks.graph import split_names
+from routefw.formats.text.addresses import parse_address, parse_mac
+from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.units import parse_number, parse_quantity, parse_rate, time_unit
 from routefw.model import InputError, Site, unknown
 
 Options = Mapping[str, Any]

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.units import parse_number
+from routefw.formats.text.document import Document
+from routefw.formats.text.units import parse_number
 from routefw.model import Demand, InputError
 
 _COLUMNS = {

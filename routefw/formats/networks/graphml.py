@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
-from routefw.formats.document import Document
 from routefw.formats.draft import Draft
-from routefw.formats.graph import (
+from routefw.formats.networks.graph import (
     Graph,
     GraphEdge,
     GraphNode,
@@ -15,7 +14,8 @@ from routefw.formats.graph import (
     node_attributes,
     read_graph,
 )
-from routefw.formats.xml_tree import Element, parse_xml
+from routefw.formats.text.document import Document
+from routefw.formats.text.xml_tree import Element, parse_xml
 from routefw.model import InputError, Scenario
 
 MAX_DEFAULTS = 200
@@ -96,8 +96,8 @@ def write(scenario: Scenario) -> bytes:
 
 
 def _lines(scenario: Scenario) -> Iterator[str]:
-    from routefw.formats.json_tree import dump_json
-    from routefw.formats.scenario_file import all_but_network
+    from routefw.formats.native.scenario_file import all_but_network
+    from routefw.formats.text.json_tree import dump_json
 
     yield '<?xml version="1.0" encoding="utf-8"?>'
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'

@@ -14,8 +14,8 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from routefw.formats.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
-from routefw.formats.units import (
+from routefw.formats.text.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
+from routefw.formats.text.units import (
     length_unit,
     parse_duration,
     parse_integer,

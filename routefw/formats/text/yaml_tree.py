@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from routefw.formats.document import MAX_DEPTH, Document, Keys
+from routefw.formats.text.document import MAX_DEPTH, Document, Keys
 from routefw.model import InputError
 
 MAX_ALIASED_VALUES = 1_000_000

@@ -12,8 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from routefw.formats.decoding import Undecodable, decode
-from routefw.formats.units import parse_quantity, rate_unit
+from routefw.formats.text.decoding import Undecodable, decode
+from routefw.formats.text.units import parse_quantity, rate_unit
 from routefw.model import InputError, unknown
 
 T = TypeVar("T")
@@ -87,7 +87,7 @@ class Document:
 
     @cached_property
     def json(self) -> Any:
-        from routefw.formats.json_tree import parse_json
+        from routefw.formats.text.json_tree import parse_json
 
         return parse_json(self)
 
@@ -109,7 +109,7 @@ class Document:
         """The content of a JSON or YAML file."""
         if self.is_json:
             return self.json
-        from routefw.formats.yaml_tree import parse_yaml
+        from routefw.formats.text.yaml_tree import parse_yaml
 
         return parse_yaml(self)
 

@@ -1,0 +1,1 @@
+"""routefw's own files: scenarios, plans and inventories."""

@@ -1,0 +1,1 @@
+"""From bytes to values: decoding, numbers, units, tables and trees. Knows no format."""

@@ -1,0 +1,1 @@
+"""Readers of demands: lists, matrices, and series of matrices."""
