@@ -2,12 +2,13 @@
 
 import unicodedata
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from routefw.formats.text.document import Document
+from routefw.formats.text.names import by_folded_name, folded
 from routefw.model import (
     DEFAULT_SERVICE,
     Demand,
@@ -246,14 +247,3 @@ class Draft:
             if (earlier.duplex, earlier.profile) != (demand.duplex, demand.profile):
                 raise InputError(f"demand {demand.name} repeats, with another profile or duplex")
             self.demands[demand.key] = replace(earlier, mbps=earlier.mbps + demand.mbps)
-
-
-def folded(text: str) -> str:
-    """Text without the differences that typing makes: case, spacing, composed accents."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-
-
-def by_folded_name(names: Collection[str]) -> dict[str, str]:
-    """Each name under its ``folded`` form, unless that could mean two."""
-    counts = Counter(map(folded, names))
-    return {folded(name): name for name in names if counts[folded(name)] == 1}

@@ -5,7 +5,8 @@ import gzip
 import pytest
 
 import routefw
-from routefw.formats import document, parse_duration, parse_fault, parse_rate
+from routefw.formats import parse_duration, parse_fault, parse_rate
+from routefw.formats.text import document
 from tests.formats.samples import FILES, cables
 
 CABLES = [("Zürich", "Genève", 2500.5), ("Genève", "Bern", 155)]

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from routefw.formats.native.schema import FORMAT, ScenarioEntry
-from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import Keys
 from routefw.model import InputError, unknown
 
 T = TypeVar("T")

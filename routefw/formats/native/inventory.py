@@ -1,17 +1,17 @@
 """Inventory files: datapath ids, ports and sites, in YAML, JSON or CSV."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from routefw.formats.native.checking import checked, require_format
 from routefw.formats.native.schema import FORMAT, InventoryEntry
-from routefw.formats.native.wiring import Wiring
-from routefw.formats.text.document import Document, FilePath, Keys
+from routefw.formats.native.wiring import Wiring, cable_entries
+from routefw.formats.text.document import Document, FilePath
 from routefw.formats.text.json_tree import dump_json, stated_fields
 from routefw.formats.text.output import write_atomically
-from routefw.model import InputError, Inventory, Network, Site
+from routefw.formats.text.place import Keys
+from routefw.model import Inventory, Network, Site
 
 
 def load_inventory(
@@ -68,16 +68,3 @@ def inventory_tree(inventory: Inventory, network: Network) -> dict[str, Any]:
         "cables": cable_entries(inventory, network),
         "sites": map(stated_fields, inventory.sites),
     }
-
-
-def cable_entries(inventory: Inventory, network: Network) -> Iterator[dict[str, Any]]:
-    for link, (out, into) in zip(network.links, inventory.ports, strict=True):
-        if link.reverse is None or link.id < link.reverse:
-            yield {
-                "source": link.source,
-                "source_port": out,
-                "target": link.target,
-                "target_port": into,
-            }
-        elif tuple(inventory.ports[link.reverse]) != (into, out):
-            raise InputError(f"link {network.label(link.id)} and its reverse differ in their ports")

@@ -1,7 +1,6 @@
 """An inventory as one table: a row for each cable, and for each site."""
 
-from routefw.formats.native.inventory import cable_entries
-from routefw.formats.native.wiring import Wiring
+from routefw.formats.native.wiring import Wiring, cable_entries
 from routefw.formats.text.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
 from routefw.formats.text.document import Document
 from routefw.formats.text.json_tree import stated_fields

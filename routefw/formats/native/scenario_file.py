@@ -16,8 +16,9 @@ from routefw.formats.native.schema import (
     ProfileEntry,
     ScenarioEntry,
 )
-from routefw.formats.text.document import Document, Keys, bulk_allocation
+from routefw.formats.text.document import Document, bulk_allocation
 from routefw.formats.text.json_tree import dump_json, stated_fields
+from routefw.formats.text.place import Keys
 from routefw.model import (
     DEFAULT_SERVICE,
     Calls,

@@ -1,6 +1,8 @@
 """An inventory under construction, checked against its network whatever the format."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import Any
 
 from routefw.model import InputError, Inventory, Link, Network, Site, unknown
 from routefw.model.inventory import LAST_PORT
@@ -75,3 +77,16 @@ class Wiring:
     def _require_node(self, node: str) -> None:
         if node not in self._network.index:
             raise InputError(unknown("node", node, self._network.index))
+
+
+def cable_entries(inventory: Inventory, network: Network) -> Iterator[dict[str, Any]]:
+    for link, (out, into) in zip(network.links, inventory.ports, strict=True):
+        if link.reverse is None or link.id < link.reverse:
+            yield {
+                "source": link.source,
+                "source_port": out,
+                "target": link.target,
+                "target_port": into,
+            }
+        elif tuple(inventory.ports[link.reverse]) != (into, out):
+            raise InputError(f"link {network.label(link.id)} and its reverse differ in their ports")

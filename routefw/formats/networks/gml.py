@@ -8,7 +8,8 @@ from typing import Any
 
 from routefw.formats.draft import Draft
 from routefw.formats.networks.graph import Graph, GraphEdge, GraphNode, read_graph
-from routefw.formats.text.document import MAX_DEPTH, Document
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import MAX_DEPTH
 from routefw.model import InputError
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]\n]|[^\s\[\]"]+')

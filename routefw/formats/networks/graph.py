@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from routefw.formats.draft import Draft
-from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import Keys
 from routefw.formats.text.units import (
     length_unit,
     parse_duration,

@@ -7,7 +7,8 @@ from typing import Any
 
 from routefw.formats.draft import Draft
 from routefw.formats.networks.mininet_parts import Device, Parts, Wire, read_parts
-from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import Keys
 from routefw.formats.text.units import parse_integer, parse_number
 from routefw.model import InputError
 

@@ -10,7 +10,8 @@ from routefw.formats.draft import Draft
 from routefw.formats.native.wiring import Wiring
 from routefw.formats.networks.graph import split_names
 from routefw.formats.text.addresses import parse_address, parse_mac
-from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import Keys
 from routefw.formats.text.units import parse_number, parse_quantity, parse_rate, time_unit
 from routefw.model import InputError, Site, unknown
 

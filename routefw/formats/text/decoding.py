@@ -4,6 +4,8 @@ import codecs
 import re
 from contextlib import suppress
 
+from routefw.formats.text.place import Unreadable
+
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -22,12 +24,6 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|\xc3[\x80-\xb
 """Western words have an accent here and there. Other scripts give runs, and UTF-8 gives pairs."""
 
 
-class Undecodable(Exception):
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
 def decode(data: bytes, charset: str | None) -> tuple[str, bool]:
     """The text, with ``\\n`` ending each line; and whether Windows-1252 had to be guessed.
 
@@ -35,13 +31,13 @@ def decode(data: bytes, charset: str | None) -> tuple[str, bool]:
     """
     for magic, what in _NOT_TEXT.items():
         if data.startswith(magic):
-            raise Undecodable(f"this file is {what}")
+            raise Unreadable(f"this file is {what}")
     charset = _marked_charset(data) or charset
     if not charset and b"\0" in data:
-        raise Undecodable("this is not a text file")
+        raise Unreadable("this is not a text file")
     text, guessed = (_decode_as(data, charset), False) if charset else _decode_unmarked(data)
     if "\0" in text:
-        raise Undecodable("this is not a text file")
+        raise Unreadable("this is not a text file")
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     return text.lstrip("\ufeff").rstrip("\x1a"), guessed
@@ -74,10 +70,10 @@ def _decode_as(data: bytes, charset: str) -> str:
     try:
         return data.decode(charset)
     except UnicodeDecodeError as error:
-        raise Undecodable(
+        raise Unreadable(
             f"the text is not {charset} here. If the file is whole, name its character set with "
             "--charset, such as cp1250, cp1251, cp1252, gbk or shift_jis",
             data.count(b"\n", 0, error.start) + 1,
         ) from None
     except (LookupError, ValueError):
-        raise Undecodable(f'unknown character set "{charset}" (--charset)') from None
+        raise Unreadable(f'unknown character set "{charset}" (--charset)') from None

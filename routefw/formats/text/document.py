@@ -12,17 +12,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from routefw.formats.text.decoding import Undecodable, decode
+from routefw.formats.text.decoding import decode
+from routefw.formats.text.place import Keys, Unreadable
 from routefw.formats.text.units import parse_quantity, rate_unit
 from routefw.model import InputError, unknown
 
 T = TypeVar("T")
 FilePath = str | os.PathLike[str]
-Keys = tuple[str | int, ...]
-"""The way to a value in a JSON or YAML tree."""
 
 MAX_BYTES = 2**31
-MAX_DEPTH = 100
 
 _log = logging.getLogger(__name__)
 
@@ -70,10 +68,8 @@ class Document:
     @cached_property
     def text(self) -> str:
         """The decoded text, with no byte-order mark and with ``\\n`` ending each line."""
-        try:
+        with self._parsing():
             text, guessed = decode(self.data, self.charset)
-        except Undecodable as error:
-            raise self.error(str(error), error.line) from None
         if guessed:
             self.note(f"read {Path(self.name).name} as Windows-1252 (--charset)")
         if not text or text.isspace():
@@ -87,9 +83,11 @@ class Document:
 
     @cached_property
     def json(self) -> Any:
-        from routefw.formats.text.json_tree import parse_json
+        from routefw.formats.text.json_tree import find_line, parse_json
 
-        return parse_json(self)
+        self.find_line = find_line
+        with self._parsing():
+            return parse_json(self.text)
 
     @cached_property
     def is_json(self) -> bool:
@@ -109,9 +107,11 @@ class Document:
         """The content of a JSON or YAML file."""
         if self.is_json:
             return self.json
-        from routefw.formats.text.yaml_tree import parse_yaml
+        from routefw.formats.text.yaml_tree import find_line, parse_yaml
 
-        return parse_yaml(self)
+        self.find_line = find_line
+        with self._parsing():
+            return parse_yaml(self.text)
 
     def each(self, records: Iterable[T], *keys: str | int) -> Iterator[T]:
         """The records of the list at ``keys``, with ``place`` kept at the current one."""
@@ -165,6 +165,13 @@ class Document:
             raise
         except InputError as error:
             raise self.error(str(error)) from error.__cause__
+
+    @contextmanager
+    def _parsing(self) -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as error:
+            raise self.error(str(error), error.line) from None
 
 
 def _read_bytes(path: Path) -> bytes:

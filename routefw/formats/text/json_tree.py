@@ -8,15 +8,14 @@ from typing import Any
 
 import pydantic_core
 
-from routefw.formats.text.document import Document, Keys
+from routefw.formats.text.place import Keys, Unreadable
 
 _GAP = re.compile(r"[\s,:]*")
 
 
-def parse_json(document: Document) -> Any:
-    document.find_line = _find_line
+def parse_json(text: str) -> Any:
     try:
-        return pydantic_core.from_json(document.text)
+        return pydantic_core.from_json(text)
     except ValueError as error:
         cause, _, where = str(error).partition(" at line ")
         if cause.startswith("EOF"):
@@ -24,10 +23,10 @@ def parse_json(document: Document) -> Any:
         elif cause.startswith("recursion"):
             cause = "it is nested over the limit of 200 levels"
         line = int(where.split()[0]) if where else None
-        raise document.error(f"not valid JSON: {cause}", line) from None
+        raise Unreadable(f"not valid JSON: {cause}", line) from None
 
 
-def _find_line(text: str, keys: Keys) -> int:
+def find_line(text: str, keys: Keys) -> int:
     """The line of the value at ``keys``, or of the nearest one that holds it."""
     position = _skip_gap(text, 0)
     for key in keys:

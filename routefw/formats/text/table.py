@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from routefw.formats.draft import folded
 from routefw.formats.text.decimals import DecimalMarks
 from routefw.formats.text.document import Document, FilePath
+from routefw.formats.text.names import folded
 from routefw.formats.text.output import FORMULA
 from routefw.formats.text.units import (
     Unit,

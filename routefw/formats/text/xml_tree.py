@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.parsers import expat
 
-from routefw.formats.text.document import MAX_DEPTH, Document
+from routefw.formats.text.document import Document
+from routefw.formats.text.place import MAX_DEPTH
 from routefw.model import InputError
 
 _CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section", "partial character")

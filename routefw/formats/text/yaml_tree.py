@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from routefw.formats.text.document import MAX_DEPTH, Document, Keys
+from routefw.formats.text.place import MAX_DEPTH, Keys, Unreadable
 from routefw.model import InputError
 
 MAX_ALIASED_VALUES = 1_000_000
@@ -16,24 +16,23 @@ _PLAIN_TAGS = {None, "!"} | {
 }
 
 
-def parse_yaml(document: Document) -> Any:
-    document.find_line = _find_line
+def parse_yaml(text: str) -> Any:
+    builder = _Builder(text)
     try:
-        with document.reading():
-            tree = _Builder(document).build()
+        return builder.build()
+    except InputError as error:
+        raise Unreadable(str(error), builder.line) from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         cause = " ".join(filter(None, (error.problem, error.context)))
-        raise document.error(f"not valid YAML: {cause}", line) from None
+        raise Unreadable(f"not valid YAML: {cause}", line) from None
     except yaml.reader.ReaderError as error:
-        line = document.text.encode().count(b"\n", 0, error.position) + 1
-        raise document.error(f"not valid YAML: {error.reason}", line) from None
-    document.place = None
-    return tree
+        line = text.encode().count(b"\n", 0, error.position) + 1
+        raise Unreadable(f"not valid YAML: {error.reason}", line) from None
 
 
-def _find_line(text: str, keys: Keys) -> int | None:
-    builder = _Builder(Document("", text.encode()), wanted=keys)
+def find_line(text: str, keys: Keys) -> int | None:
+    builder = _Builder(text, wanted=keys)
     builder.build()
     return builder.line_of_wanted
 
@@ -41,11 +40,12 @@ def _find_line(text: str, keys: Keys) -> int | None:
 class _Builder:
     """Builds the tree from the parser's events, so that no tag is ever acted on."""
 
-    def __init__(self, document: Document, wanted: Keys = ()) -> None:
-        self._document, self._wanted = document, wanted
-        self._events: Iterator[Any] = yaml.parse(document.text, _LOADER)
+    def __init__(self, text: str, wanted: Keys = ()) -> None:
+        self._wanted = wanted
+        self._events: Iterator[Any] = yaml.parse(text, _LOADER)
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = self._aliased = 0
+        self.line: int | None = None
         self.line_of_wanted: int | None = None
 
     def build(self) -> Any:
@@ -56,7 +56,7 @@ class _Builder:
         return trees[0]
 
     def _value(self, event: Any, keys: Keys) -> Any:
-        self._document.place = line = event.start_mark.line + 1
+        self.line = line = event.start_mark.line + 1
         if self._wanted and keys == self._wanted[: len(keys)]:
             self.line_of_wanted = line
         if isinstance(event, yaml.AliasEvent):

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from routefw.formats.draft import Draft, folded
+from routefw.formats.draft import Draft
 from routefw.formats.text.decimals import DecimalMarks
 from routefw.formats.text.document import Document
+from routefw.formats.text.names import folded
 from routefw.formats.text.output import csv_bytes
 from routefw.formats.text.table import (
     TOTALS,
