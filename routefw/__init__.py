@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from routefw.analysis import evaluate as evaluate
     from routefw.controller import rules as rules
     from routefw.controller import serve as serve
+    from routefw.experiments import compare as compare
     from routefw.formats import convert as convert
     from routefw.formats import inspect as inspect
     from routefw.formats import load as load
@@ -53,7 +54,6 @@ if TYPE_CHECKING:
     from routefw.routing import methods as methods
     from routefw.routing import plan as plan
     from routefw.routing import use_plugin as use_plugin
-    from routefw.simulation import compare as compare
     from routefw.simulation import simulate as simulate
     from routefw_emulation import emulate as emulate
 
@@ -69,7 +69,8 @@ _PUBLIC = {
     "routefw.routing": "Router methods plan use_plugin",
     "routefw.formats": "convert inspect load load_plan save_plan",
     "routefw.analysis": "evaluate",
-    "routefw.simulation": "compare simulate",
+    "routefw.simulation": "simulate",
+    "routefw.experiments": "compare",
     "routefw.controller": "rules serve",
     "routefw.report": "write_report",
     "routefw.kit": "check_plugin new_plugin",

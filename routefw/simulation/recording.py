@@ -6,9 +6,9 @@ from operator import attrgetter
 
 from routefw.model import Decision, Fault, Plan
 from routefw.routing import BoundMethod, Router
-from routefw.simulation.engine import Engine
-from routefw.simulation.events import Arrival, Departure, Event
-from routefw.simulation.trace import Trace
+from routefw.simulation.loops.events import Arrival, Departure, Event
+from routefw.simulation.loops.timeline import Timeline
+from routefw.simulation.traces.trace import Trace
 
 
 def replay(
@@ -25,14 +25,14 @@ def replay(
     With ``compiled=False``, even a method that follows its plan goes through the Router.
     """
     trace.require_playable(plan)
-    engine = Engine(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
+    timeline = Timeline(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
     changes: list[Event] = []
     decisions: list[Decision] = []
-    engine.events, engine.loop.decisions = changes, decisions
-    engine.run_until(trace.time_s.max(initial=0), trace)
+    timeline.events, timeline.loop.decisions = changes, decisions
+    timeline.run_until(trace.time_s.max(initial=0), trace)
     end_s = trace.end_s.tolist()
     admitted = [call for call, decision in enumerate(decisions) if decision.admitted]
-    engine.run_until(max([engine.now_s, *(end_s[call] for call in admitted)]))
+    timeline.run_until(max([timeline.now_s, *(end_s[call] for call in admitted)]))
     dropped = {event.call for event in changes if isinstance(event, Departure)}
     departures: list[Event] = [
         Departure(end_s[call], call) for call in admitted if call not in dropped

@@ -10,12 +10,12 @@ import numpy as np
 from routefw.hookspecs import Progress
 from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod, Method, Router
-from routefw.simulation.arrivals import limited, poisson_calls
-from routefw.simulation.best_effort import BestEffortFlows, warn_of_unrouted
-from routefw.simulation.engine import FIRST, Engine
-from routefw.simulation.length import RunLength
-from routefw.simulation.tally import Counting, Tally
-from routefw.simulation.trace import Trace
+from routefw.simulation.loops.timeline import FIRST, Timeline
+from routefw.simulation.run_length import RunLength
+from routefw.simulation.statistics.best_effort import BestEffortFlows, warn_of_unrouted
+from routefw.simulation.statistics.tally import Counting, Tally
+from routefw.simulation.traces.arrivals import limited, poisson_calls
+from routefw.simulation.traces.trace import Trace
 
 _LOOKS = 200
 """How many times a replication looks at the links, at equal steps."""
@@ -47,15 +47,15 @@ class Experiment:
             seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
         else:
             warn_of_unrouted(self.plan)
-        engine = Engine(
+        timeline = Timeline(
             Router(self.plan, BoundMethod(self.method, self.options, seed)), self.faults
         )
         counting = Counting(scenario, length)
-        watch = _Watch(engine, counting, length, progress or (lambda _: None))
-        for calls, refused in engine.play(self.calls(number)):
+        watch = _Watch(timeline, counting, length, progress or (lambda _: None))
+        for calls, refused in timeline.play(self.calls(number)):
             counting.add(calls, refused)
         if length.end_s < math.inf:
-            engine.run_until(math.nextafter(length.end_s, 0))
+            timeline.run_until(math.nextafter(length.end_s, 0))
         return watch.finished()
 
 
@@ -63,30 +63,30 @@ class _Watch:
     """Looks at the links during a run, and says how far it is."""
 
     def __init__(
-        self, engine: Engine, counting: Counting, length: RunLength, progress: Progress
+        self, timeline: Timeline, counting: Counting, length: RunLength, progress: Progress
     ) -> None:
-        self._engine, self._counting, self._length = engine, counting, length
+        self._timeline, self._counting, self._length = timeline, counting, length
         self._progress = progress
         self._looks = 0
-        self._reserved_bps = np.zeros(len(engine.router.ledger.up))
+        self._reserved_bps = np.zeros(len(timeline.router.ledger.up))
         self._readings: list[tuple[float, ...]] = []
-        self._best_effort = BestEffortFlows(engine.router.plan)
+        self._best_effort = BestEffortFlows(timeline.router.plan)
         for percent in range(0, 100, 5):
-            engine.at(length.warmup_s * percent / 100, self._warming)
-        engine.at(length.warmup_s, engine.counts.clear, FIRST)
+            timeline.at(length.warmup_s * percent / 100, self._warming)
+        timeline.at(length.warmup_s, timeline.counts.clear, FIRST)
         self._look_later()
 
     def _warming(self) -> None:
         if self._length.warmup_s:
-            self._progress(f"warm-up {self._engine.now_s / self._length.warmup_s:.0%}")
+            self._progress(f"warm-up {self._timeline.now_s / self._length.warmup_s:.0%}")
 
     def _look_later(self) -> None:
         length = self._length
         due_s = length.warmup_s + (self._looks + 0.5) * length.duration_s / _LOOKS
-        self._engine.at(due_s, self._look)
+        self._timeline.at(due_s, self._look)
 
     def _look(self) -> None:
-        router, now_s = self._engine.router, self._engine.now_s
+        router, now_s = self._timeline.router, self._timeline.now_s
         self._looks += 1
         self._reserved_bps += router.ledger.reserved_bps
         if self._best_effort.plan is not router.plan:
@@ -99,13 +99,13 @@ class _Watch:
             self._look_later()
 
     def finished(self) -> Tally:
-        engine, length, tally = self._engine, self._length, self._counting.tally
+        timeline, length, tally = self._timeline, self._length, self._counting.tally
         tally.duration_s = length.duration_s
         if length.requests:
-            tally.duration_s = engine.now_s - length.warmup_s or length.duration_s
+            tally.duration_s = timeline.now_s - length.warmup_s or length.duration_s
         self._counting.reach_interval(math.ceil(tally.duration_s / length.interval_s) - 1)
-        capacity_bps = np.maximum(engine.router.ledger.capacity_bps, 1)
+        capacity_bps = np.maximum(timeline.router.ledger.capacity_bps, 1)
         tally.utilization = self._reserved_bps / max(self._looks, 1) / capacity_bps
         tally.readings = np.array(self._readings).reshape(-1, 4)
-        tally.counts, tally.loop = engine.counts, engine.loop.name
+        tally.counts, tally.loop = timeline.counts, timeline.loop.name
         return tally

@@ -5,12 +5,12 @@ from itertools import islice
 from typing import Any
 
 from routefw.model import Table
-from routefw.simulation.estimates import Estimate
-from routefw.simulation.length import spoken
 from routefw.simulation.replication import Experiment
-from routefw.simulation.statistics import MEASURES, Statistics, plain
-from routefw.simulation.tally import Tally
-from routefw.simulation.trace import Trace
+from routefw.simulation.run_length import spoken
+from routefw.simulation.statistics.estimates import Estimate
+from routefw.simulation.statistics.summary import MEASURES, Statistics, plain
+from routefw.simulation.statistics.tally import Tally
+from routefw.simulation.traces.trace import Trace
 
 _ROWS_SHOWN = 10
 _PAIRS_LISTED = 25_000

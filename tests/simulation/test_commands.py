@@ -1,4 +1,4 @@
-"""``routefw simulate`` and ``routefw compare``, as users run them."""
+"""``routefw simulate``, as users run it."""
 
 import csv
 import os
@@ -6,7 +6,6 @@ import os
 import pytest
 
 import routefw
-from routefw.cli.compare import _parse_sweeps
 from tests.simulation.cases import triangle
 
 
@@ -32,33 +31,6 @@ def test_a_saved_plan_replays_the_trace_that_it_wrote(cli, tmp_path):
     assert sum(int(pair["refused"]) for pair in pairs) == first["refused"] > 0
     assert first["dropped"] > 0
     assert "dropped" in shown
-
-
-def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli):
-    methods = "--method", "shortest-path", "--method", "ecmp", "--sweep", "max-routes=1,1000"
-    done = cli("compare", "example:ten-node-a", *methods, "--no-simulate", "--json", status=1)
-    assert done.json["sweep"] == {"max-routes": [1, 1000]}
-    assert [run["lsps"] for run in done.json["runs"]] == [45, 45, 45]
-    assert "ecmp at max-routes=1 failed: ECMP needs 45" in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("sweep", "values"),
-    [
-        ("x=1, 1.1", ["1", "1.1"]),
-        ("x=0.8:1.2:0.1", ["0.8", "0.9", "1.0", "1.1", "1.2"]),
-        ("x=30:10:-10", ["30", "20", "10"]),
-        ("x=[[1, 2], []]", [[1, 2], []]),
-    ],
-)
-def test_a_sweep_is_a_list_or_a_range(sweep, values):
-    assert _parse_sweeps([sweep]) == {"x": values}
-
-
-@pytest.mark.parametrize("sweep", ["x", "=1", "x=1:2", "x=1:2:0", "x=2:1:1", "x=0:nan:1", "x=[1"])
-def test_a_malformed_sweep_is_refused(sweep):
-    with pytest.raises(routefw.InputError, match="--sweep"):
-        _parse_sweeps([sweep])
 
 
 def test_a_bad_duration_names_its_flag(cli):

@@ -21,7 +21,7 @@ from routefw.simulation import (
     generate_trace,
     replay,
 )
-from routefw.simulation.engine import Engine
+from routefw.simulation.loops.timeline import Timeline
 from tests.networks import networks, simple_paths
 from tests.simulation.cases import method, one_link, triangle
 
@@ -90,15 +90,15 @@ def test_both_loops_keep_the_same_ledger_and_leave_it_empty(case):
     plan, trace = case
     ledgers = []
     for compiled in (True, False):
-        engine = Engine(Router(plan, restless()), plan.scenario.faults, compiled=compiled)
-        ledger = engine.router.ledger
+        timeline = Timeline(Router(plan, restless()), plan.scenario.faults, compiled=compiled)
+        ledger = timeline.router.ledger
         arrays = ledger.reserved_bps, ledger.mean_bps, ledger.best_effort_bps
         # Small blocks, so that calls in progress are carried from one to the next.
-        list(engine.play(trace[start : start + 17] for start in range(0, len(trace), 17)))
+        list(timeline.play(trace[start : start + 17] for start in range(0, len(trace), 17)))
         ledgers.append(np.array(arrays))
-        engine.run_until(trace.end_s.max())
+        timeline.run_until(trace.end_s.max())
         assert not np.any(arrays)
-        assert not engine.router.bookings
+        assert not timeline.router.bookings
     assert np.array_equal(*ledgers)
 
 
@@ -215,7 +215,9 @@ def test_both_loops_agree_on_bursts_and_silences_of_any_length():
     )
     trace = calls(one_link(), *zip(gaps_s.cumsum(), holding_s, strict=True))
     blocks = [trace[start : start + 100] for start in range(0, len(trace), 100)]
-    engines = [Engine(Router(routefw.plan(one_link())), (), compiled=way) for way in (True, False)]
-    compiled, hook = (np.concatenate([lost for _, lost in e.play(blocks)]) for e in engines)
+    timelines = [
+        Timeline(Router(routefw.plan(one_link())), (), compiled=way) for way in (True, False)
+    ]
+    compiled, hook = (np.concatenate([lost for _, lost in e.play(blocks)]) for e in timelines)
     assert np.array_equal(compiled, hook)
     assert 0.1 < hook.mean() < 0.9

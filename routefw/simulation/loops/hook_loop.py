@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from routefw.model import Decision, Request
 from routefw.routing import Router
-from routefw.simulation.trace import Trace
+from routefw.simulation.traces.trace import Trace
 
 
 class HookLoop:

@@ -10,8 +10,8 @@ import numpy as np
 
 from routefw.model import Fault, InputError, Scenario
 from routefw.model.errors import require_amount
-from routefw.simulation.arrivals import Profiles, calls_per_second
-from routefw.simulation.trace import Trace
+from routefw.simulation.traces.arrivals import Profiles, calls_per_second
+from routefw.simulation.traces.trace import Trace
 
 _log = logging.getLogger(__name__)
 

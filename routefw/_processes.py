@@ -1,4 +1,4 @@
-"""Runs independent jobs in this process, on the local cores, or on a Dask cluster."""
+"""Runs independent jobs on the local cores, and brings back what they log."""
 
 import atexit
 import gc
@@ -8,11 +8,10 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import loky
 
@@ -21,42 +20,9 @@ from routefw.model import InputError, RoutefwError
 T = TypeVar("T")
 Outcomes = Generator[tuple[int, T | Exception], None, None]
 
-_CONNECT_TIMEOUT_S = 10
 _THREAD_COUNTS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 _log = logging.getLogger(__name__)
-
-
-class Workers(Protocol):
-    @property
-    def count(self) -> int:
-        """How many jobs can run at once."""
-
-    def run(self, jobs: Sequence[Callable[[], T]]) -> Outcomes[T]:
-        """Yield each job's position as it ends, with its result or the exception that ended it.
-
-        Closing the generator stops the jobs that are left.
-        """
-
-
-@contextmanager
-def open_workers(count: int | None, scheduler: str | None = None) -> Iterator[Workers]:
-    """Local processes, by default one for each core, or else the workers of a Dask scheduler."""
-    if scheduler is None:
-        yield Processes(worker_count(count))
-        return
-    if count is not None:
-        raise InputError("give a number of local workers or a scheduler, not both")
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'routefw[cluster]'") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f'no Dask scheduler answers at "{scheduler}": {error}') from error
-    with client:
-        yield _Cluster(client)
 
 
 def worker_count(asked: int | None) -> int:
@@ -79,12 +45,12 @@ class Processes:
         waiting = deque(enumerate(jobs))
         running: dict[Future[Any], tuple[int, Any]] = {}
         pools = [_new_pool() for _ in range(min(self.count, len(jobs)))]
-        idle, relay = pools.copy(), _Relay()
+        idle, relay = pools.copy(), Relay()
         try:
             while waiting or running:
                 while waiting and idle:
                     (position, job), pool = waiting.popleft(), idle.pop()
-                    running[pool.submit(_with_messages, job)] = position, pool
+                    running[pool.submit(with_messages, job)] = position, pool
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     position, pool = running.pop(future)
                     if isinstance(future.exception(), BrokenExecutor):
@@ -118,31 +84,7 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-@dataclass(frozen=True)
-class _Cluster:
-    """The scheduler gives the job of a worker that dies to another."""
-
-    client: Any
-
-    @property
-    def count(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1)
-
-    def run(self, jobs: Sequence[Callable[[], T]]) -> Outcomes[T]:
-        from distributed import as_completed
-
-        if not self.client.nthreads():
-            _log.warning("the scheduler has no workers yet; waiting for one")
-        relay = _Relay()
-        futures = {
-            self.client.submit(_with_messages, job, pure=False): position
-            for position, job in enumerate(jobs)
-        }
-        for future in as_completed(futures, loop=self.client.loop):
-            yield futures.pop(future), relay.outcome(future)
-
-
-def _with_messages(job: Callable[[], T]) -> tuple[T, list[tuple[int, str]]]:
+def with_messages(job: Callable[[], T]) -> tuple[T, list[tuple[int, str]]]:
     """Run a job in a worker, and bring back what it logged."""
     messages: list[tuple[int, str]] = []
 
@@ -159,8 +101,8 @@ def _with_messages(job: Callable[[], T]) -> tuple[T, list[tuple[int, str]]]:
         log.removeHandler(collector)
 
 
-class _Relay:
-    """Unpacks what ``_with_messages`` returned, and logs each message the first time it comes."""
+class Relay:
+    """Unpacks what ``with_messages`` returned, and logs each message the first time it comes."""
 
     def __init__(self) -> None:
         self._said: set[tuple[int, str]] = set()

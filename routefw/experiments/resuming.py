@@ -16,9 +16,9 @@ from typing import Any
 
 import routefw
 from routefw import formats
+from routefw.experiments.grid import Case
 from routefw.model import InputError, Scenario
 from routefw.routing import Method
-from routefw.simulation.grid import Case
 
 _log = logging.getLogger(__name__)
 

@@ -7,17 +7,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from routefw._processes import Processes, worker_count
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario, Unrouted
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
-from routefw.simulation.arrivals import calls_per_second
-from routefw.simulation.engine import compile_loop, follows_plan
-from routefw.simulation.length import AskedLength, Budget, RunLength, spoken
+from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
 from routefw.simulation.result import Simulation
-from routefw.simulation.tally import Tally
-from routefw.simulation.trace import Trace
-from routefw.simulation.workers import Processes, worker_count
+from routefw.simulation.run_length import AskedLength, Budget, RunLength, spoken
+from routefw.simulation.statistics.tally import Tally
+from routefw.simulation.traces.arrivals import calls_per_second
+from routefw.simulation.traces.trace import Trace
 
 _log = logging.getLogger(__name__)
 

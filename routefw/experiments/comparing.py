@@ -11,19 +11,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from routefw.analysis import evaluate
+from routefw.experiments.comparison import Comparison
+from routefw.experiments.grid import Case, expand
+from routefw.experiments.resuming import KeptRuns
+from routefw.experiments.workers import Workers, open_workers
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Scenario
 from routefw.routing import BoundMethod, Method, MethodLike, find_method
-from routefw.simulation.comparison import Comparison
-from routefw.simulation.engine import compile_loop, follows_plan
-from routefw.simulation.grid import Case, expand
-from routefw.simulation.kept import KeptRuns
-from routefw.simulation.length import AskedLength, Budget, RunLength
+from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
-from routefw.simulation.simulator import checked_faults, warn_of_unseen
-from routefw.simulation.statistics import Statistics
-from routefw.simulation.tally import Tally
-from routefw.simulation.workers import Workers, open_workers
+from routefw.simulation.run_length import AskedLength, Budget, RunLength
+from routefw.simulation.simulating import checked_faults, warn_of_unseen
+from routefw.simulation.statistics.summary import Statistics
+from routefw.simulation.statistics.tally import Tally
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from routefw.model import Calls, Demand, InputError, Scenario, Series, Sinusoid
-from routefw.simulation.trace import BLOCK_CALLS, Trace
+from routefw.simulation.traces.trace import BLOCK_CALLS, Trace
 
 _STREAM = 2**16
 """Keeps the arrivals' generator apart from those that the same seed gives to the hooks."""

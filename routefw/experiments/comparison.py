@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from routefw.experiments.grid import Case, describe
 from routefw.model import Table
-from routefw.simulation.estimates import Estimate
-from routefw.simulation.grid import Case, describe
-from routefw.simulation.length import RunLength
-from routefw.simulation.statistics import MEASURES
+from routefw.simulation.run_length import RunLength
+from routefw.simulation.statistics.estimates import Estimate
+from routefw.simulation.statistics.summary import MEASURES
 
 _PLAN_COLUMNS = {
     "max_utilization": "Max utilization",

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Scenario
-from routefw.simulation.length import RunLength
-from routefw.simulation.trace import Trace
+from routefw.simulation.run_length import RunLength
+from routefw.simulation.traces.trace import Trace
 
 CALLS, REFUSED, MEGABITS, REFUSED_MEGABITS = range(4)
 """The counts. A call's megabits are its effective bandwidth times its holding time."""
@@ -48,7 +48,7 @@ class Tally:
     """``batches`` is indexed by batch, count and flow.
 
     ``readings`` has a row for each look at best effort: its batch, and then the ``Reading``.
-    ``counts`` are the engine's.
+    ``counts`` are the timeline's.
     """
 
     batches: NDArray[np.float64]

@@ -10,8 +10,8 @@ from routefw._compiling import announce_compilation
 from routefw.model import Decision, Path, Plan, Request, to_bps
 from routefw.routing import Router
 from routefw.routing.tables import NO_ROOM, NO_TRUNK
-from routefw.simulation import kernel
-from routefw.simulation.trace import Trace
+from routefw.simulation.loops import compiled_router
+from routefw.simulation.traces.trace import Trace
 
 announce_compilation("routefw.simulation", "the simulator")
 
@@ -28,9 +28,9 @@ class CompiledLoop:
         self._router = router
         self._seed = np.uint64(router.method.seed % 2**64)
         self._routes = _RouteNumbers(router.plan)
-        self._demands = kernel.Demands(
+        self._demands = compiled_router.Demands(
             np.array([scenario.service(d.service).best_effort for d in scenario.demands], np.bool_),
-            np.full(len(scenario.demands), kernel.NO_ROUTE),
+            np.full(len(scenario.demands), compiled_router.NO_ROUTE),
             router.arrivals,
             router.refusals,
         )
@@ -45,7 +45,7 @@ class CompiledLoop:
         reservation_mbps = plan.reservation_mbps or [0.0] * len(ledger.up)
         self._plan = plan
         self._trunks = _trunk_arrays(plan, self._routes)
-        self._links = kernel.Links(
+        self._links = compiled_router.Links(
             ledger.capacity_bps,
             ledger.reserved_bps,
             ledger.mean_bps,
@@ -61,7 +61,7 @@ class CompiledLoop:
             self._install(router.plan)
         tables = self._links, self._routes.arrays(), self._trunks, self._demands
         bandwidths = calls.effective_mbps, calls.mean_mbps
-        columns = kernel.Calls(
+        columns = compiled_router.Calls(
             router.requests,
             calls.time_s,
             calls.end_s,
@@ -70,27 +70,27 @@ class CompiledLoop:
             route,
         )
         self._make_room(calls)
-        kernel.play(*tables, self._calendar, columns, float(until_s), self._seed)
+        compiled_router.play(*tables, self._calendar, columns, float(until_s), self._seed)
         router.requests += len(calls)
         self._now_s = float(until_s)
         if self.decisions is not None:
             self.decisions += map(self._decision, route.tolist(), calls.demand.tolist())
-        return np.asarray(route == kernel.NO_ROUTE)
+        return np.asarray(route == compiled_router.NO_ROUTE)
 
     def _make_room(self, calls: Trace) -> None:
         """Change to a new calendar if this one may fill up, or no longer suits the call rate."""
         old = self._calendar
-        needed, rate = int(old.state[kernel.IN_USE]) + len(calls), old.buckets_per_s
+        needed, rate = int(old.state[compiled_router.IN_USE]) + len(calls), old.buckets_per_s
         # The median, so that one long silence does not pass for a low rate.
         spans_s = np.sort(np.diff(calls.time_s[::_CALLS_PER_SPAN]))
         if len(spans_s) and (span_s := float(spans_s[len(spans_s) // 2])):
             rate = _CALLS_PER_SPAN / span_s
         if needed > len(old.slots) or not 1 / 4 < rate / old.buckets_per_s < 4:
             self._calendar = _empty_calendar(2 * needed, rate)
-            kernel.refile(old, self._calendar, self._now_s)
+            compiled_router.refile(old, self._calendar, self._now_s)
 
     def _decision(self, route: int, demand: int) -> Decision:
-        if route != kernel.NO_ROUTE:
+        if route != compiled_router.NO_ROUTE:
             return Decision(self._routes.paths[route])
         key = self._plan.scenario.demands[demand].key
         return NO_ROOM if key in self._plan.trunk_index else NO_TRUNK
@@ -112,7 +112,9 @@ class CompiledLoop:
 
     def book(self, number: int, sign: int) -> None:
         """Take a cut call off the ledger (``sign`` -1), or put it back."""
-        kernel.book(self._links, self._routes.arrays(), self._demands, self._cut[number], sign)
+        compiled_router.book(
+            self._links, self._routes.arrays(), self._demands, self._cut[number], sign
+        )
 
     def move(self, number: int, request: Request, decision: Decision) -> None:
         """Put a cut call on another path, or with a refusal drop it."""
@@ -121,11 +123,11 @@ class CompiledLoop:
         self.book(number, 1)
 
 
-def _empty_calendar(calls: int, calls_per_s: float) -> kernel.Calendar:
-    slots = np.zeros(calls, kernel.SLOT)
+def _empty_calendar(calls: int, calls_per_s: float) -> compiled_router.Calendar:
+    slots = np.zeros(calls, compiled_router.SLOT)
     slots["next"] = np.arange(1, calls + 1)
     buckets = np.full(2 ** calls.bit_length(), -1, np.int32)
-    return kernel.Calendar(slots, buckets, calls_per_s, np.zeros(3, np.int64))
+    return compiled_router.Calendar(slots, buckets, calls_per_s, np.zeros(3, np.int64))
 
 
 class _RouteNumbers:
@@ -134,18 +136,18 @@ class _RouteNumbers:
     def __init__(self, plan: Plan) -> None:
         self._network = plan.scenario.network
         self._numbers: dict[tuple[Path, bool], int] = {}
-        self._arrays = kernel.Routes(np.zeros(1, np.uint32), np.zeros(0, np.uint32))
+        self._arrays = compiled_router.Routes(np.zeros(1, np.uint32), np.zeros(0, np.uint32))
         self.paths: list[Path] = []
         self.number((), False)
 
     def number(self, path: Path, duplex: bool) -> int:
-        """The empty path came first, and so is ``kernel.NO_ROUTE``."""
+        """The empty path came first, and so is ``compiled_router.NO_ROUTE``."""
         number = self._numbers.setdefault((path, duplex and bool(path)), len(self.paths))
         if number == len(self.paths):
             self.paths.append(path)
         return number
 
-    def arrays(self) -> kernel.Routes:
+    def arrays(self) -> compiled_router.Routes:
         start, links = self._arrays
         if len(start) <= len(self.paths):
             added = [
@@ -154,11 +156,11 @@ class _RouteNumbers:
             ]
             ends = start[-1] + np.cumsum([len(path) for path in added], dtype=np.uint32)
             hops = np.fromiter(chain.from_iterable(added), np.uint32)
-            self._arrays = kernel.Routes(np.append(start, ends), np.append(links, hops))
+            self._arrays = compiled_router.Routes(np.append(start, ends), np.append(links, hops))
         return self._arrays
 
 
-def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> kernel.Trunks:
+def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> compiled_router.Trunks:
     start, choices, share, sticky = [0], [], [], []
     for demand in plan.scenario.demands:
         trunk = plan.trunk_index.get(demand.key)
@@ -169,7 +171,7 @@ def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> kernel.Trunks:
                     share.append(route.share)
             start.append(len(choices))
         sticky.append(trunk is not None and trunk.overflow == "sticky")
-    return kernel.Trunks(
+    return compiled_router.Trunks(
         np.array(start, np.uint32),
         np.array(choices, np.uint32),
         np.array(share, np.float64),

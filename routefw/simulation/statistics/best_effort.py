@@ -10,7 +10,7 @@ import numpy as np
 
 from routefw.model import Plan
 from routefw.routing import Ledger
-from routefw.simulation.arrivals import Profiles
+from routefw.simulation.traces.arrivals import Profiles
 
 _log = logging.getLogger(__name__)
 

@@ -13,19 +13,19 @@ from numpy.typing import NDArray
 
 from routefw.model import Demand, Fault, Network, Plan, Scenario
 from routefw.routing import BoundMethod, Method, Router
-from routefw.simulation.arrivals import generate_trace
-from routefw.simulation.events import Departure, Event, Failover, FaultChange, Update
-from routefw.simulation.hook_loop import HookLoop
-from routefw.simulation.trace import Trace
+from routefw.simulation.loops.events import Departure, Event, Failover, FaultChange, Update
+from routefw.simulation.loops.hook_loop import HookLoop
+from routefw.simulation.traces.arrivals import generate_trace
+from routefw.simulation.traces.trace import Trace
 
 if TYPE_CHECKING:
-    from routefw.simulation.compiled_loop import CompiledLoop
+    from routefw.simulation.loops.compiled_loop import CompiledLoop
 
 FIRST, _FAULT, _UPDATE, _LAST = range(4)
 """The order of things due at one time. Departures go before them all, and arrivals after."""
 
 
-class Engine:
+class Timeline:
     """Plays calls through a Router or its compiled twin, stopping for whatever is due."""
 
     def __init__(self, router: Router, faults: Sequence[Fault], *, compiled: bool = True) -> None:
@@ -42,7 +42,7 @@ class Engine:
         self._outages = np.zeros(len(router.ledger.up), np.int64)
         self.loop: HookLoop | CompiledLoop = HookLoop(router)
         if compiled and follows_plan(router.method.method, faults):
-            from routefw.simulation import compiled_loop
+            from routefw.simulation.loops import compiled_loop
 
             self.loop = compiled_loop.CompiledLoop(router)
         for fault in faults:
@@ -149,7 +149,7 @@ def compile_loop() -> None:
     """Compile before workers start, so that it is announced in time and done only once."""
     scenario = Scenario(Network.duplex([("A", "B", 1.0)]), (Demand("A", "B", 1.0),))
     calls = generate_trace(scenario, requests=1)
-    list(Engine(Router(Plan(scenario, ())), ()).play([calls]))
+    list(Timeline(Router(Plan(scenario, ())), ()).play([calls]))
 
 
 def _afresh(method: BoundMethod) -> BoundMethod:

@@ -14,7 +14,7 @@ from routefw import formats
 from routefw.formats.draft import by_folded_name, folded
 from routefw.formats.text.table import Row
 from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
-from routefw.simulation.trace import Trace
+from routefw.simulation.traces.trace import Trace
 
 _log = logging.getLogger(__name__)
 

@@ -9,9 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Scenario, Service
-from routefw.simulation.estimates import Estimate, ratio_samples
-from routefw.simulation.length import RunLength
-from routefw.simulation.tally import CALLS, MEGABITS, REFUSED, REFUSED_MEGABITS, Flows, Tally
+from routefw.simulation.run_length import RunLength
+from routefw.simulation.statistics.estimates import Estimate, ratio_samples
+from routefw.simulation.statistics.tally import (
+    CALLS,
+    MEGABITS,
+    REFUSED,
+    REFUSED_MEGABITS,
+    Flows,
+    Tally,
+)
 
 MEASURES = ("blocking", "max_pair_blocking", "bandwidth_denial")
 

@@ -1,0 +1,1 @@
+"""What a run counts, and the means and intervals that come of it."""
