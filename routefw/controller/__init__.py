@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from routefw.controller.compiler.entries import COOKIE
-from routefw.controller.compiler.legs import SHARE_STEPS
-from routefw.controller.compiler.ruleset import dscps
-from routefw.controller.inventory import inventory_for
-from routefw.controller.listing import Rules, route_labels, rules
+from routefw.controller.intent.inventory import inventory_for
+from routefw.controller.intent.layout import dscps
+from routefw.controller.openflow.compiler.entries import COOKIE
+from routefw.controller.openflow.compiler.legs import SHARE_STEPS
+from routefw.controller.openflow.listing import Rules, route_labels, rules
 from routefw.controller.settings import Settings
 
 if TYPE_CHECKING:

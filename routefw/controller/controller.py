@@ -5,18 +5,18 @@ import queue
 import threading
 from collections.abc import Callable
 
-from routefw.controller.admissions import Admissions
-from routefw.controller.arp import ArpProxy
-from routefw.controller.cabling import Cabling
-from routefw.controller.deployments import Deployments
-from routefw.controller.openflow.app import RoutingApp
-from routefw.controller.openflow.frames import Arp, Probe, read_frame
-from routefw.controller.openflow.switch import Switch
-from routefw.controller.rerouting import Rerouting
+from routefw.controller.intent.store import Store
+from routefw.controller.openflow.arp import ArpProxy
+from routefw.controller.openflow.cabling import Cabling
+from routefw.controller.openflow.ryu.app import RoutingApp
+from routefw.controller.openflow.ryu.frames import Arp, Probe, read_frame
+from routefw.controller.openflow.ryu.switch import Switch
+from routefw.controller.openflow.upkeep import Upkeep
 from routefw.controller.settings import Settings
-from routefw.controller.state import State
-from routefw.controller.store import Store
-from routefw.controller.upkeep import Upkeep
+from routefw.controller.steps.admissions import Admissions
+from routefw.controller.steps.deployments import Deployments
+from routefw.controller.steps.rerouting import Rerouting
+from routefw.controller.steps.state import State
 from routefw.controller.waiting import always
 from routefw.model import InputError, RoutefwError
 

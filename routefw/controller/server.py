@@ -12,12 +12,12 @@ from grpc_reflection.v1alpha import reflection
 from routefw.api.client import SERVICE
 from routefw.api.v1.controller_pb2_grpc import add_ControllerServicer_to_server
 from routefw.controller.controller import Controller
+from routefw.controller.intent.store import Store
 from routefw.controller.listeners import Address, address_of
-from routefw.controller.metrics import Metrics
-from routefw.controller.requests import Requests
-from routefw.controller.service import Service
+from routefw.controller.northbound.metrics import Metrics
+from routefw.controller.northbound.requests import Requests
+from routefw.controller.northbound.service import Service
 from routefw.controller.settings import Settings
-from routefw.controller.store import Store
 from routefw.model import InputError
 
 _GRACE_S = 2.0

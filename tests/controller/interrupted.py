@@ -10,9 +10,9 @@ import sys
 from itertools import count
 
 from routefw.cli.main import main
-from routefw.controller.deployments import Deployments
-from routefw.controller.openflow.switch import Switch
-from routefw.controller.store import Store
+from routefw.controller.intent.store import Store
+from routefw.controller.openflow.ryu.switch import Switch
+from routefw.controller.steps.deployments import Deployments
 
 if __name__ == "__main__":
     chosen, fatal_step = signal.Signals[sys.argv.pop(1)], int(sys.argv.pop(1))

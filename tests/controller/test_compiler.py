@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 import routefw
 from routefw import Demand, InputError, Scenario, Service, Site
 from routefw.controller import dscps, inventory_for, route_labels, rules
-from routefw.controller.compiler.legs import SHARE_STEPS, weights
-from routefw.controller.compiler.numbers import Draft, Numbers
-from routefw.controller.compiler.pipeline import compile_plan
-from routefw.controller.compiler.ruleset import Layout
 from routefw.controller.errors import LimitError
-from routefw.controller.fitness import missing_features
-from routefw.controller.openflow.switch import Features
+from routefw.controller.intent.layout import Layout
+from routefw.controller.openflow.compiler.legs import SHARE_STEPS, weights
+from routefw.controller.openflow.compiler.numbers import Draft, Numbers
+from routefw.controller.openflow.compiler.pipeline import compile_plan
+from routefw.controller.openflow.fitness import missing_features
+from routefw.controller.openflow.ryu.switch import Features
 from routefw_emulation.frames import read_headers
 from tests.controller.lab import Lab
 from tests.controller.ring import NETWORK, PROTECTED, SCENARIO, plan_over

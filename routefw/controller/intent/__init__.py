@@ -1,0 +1,1 @@
+"""What is wanted of the network, and the store that keeps it."""

@@ -1,0 +1,1 @@
+"""What clients see: the gRPC service, status and metrics."""

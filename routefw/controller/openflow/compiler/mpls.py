@@ -1,0 +1,123 @@
+"""The ``mpls`` encoding: push at the ingress, swap at each hop, pop at the penultimate one."""
+
+from typing import NamedTuple
+
+from routefw.controller.intent.layout import Hop, Layout
+from routefw.controller.openflow.compiler.entries import (
+    DELIVERY,
+    IN_PORT,
+    IPV4,
+    MPLS,
+    TRANSIT,
+    Action,
+    Actions,
+    Bucket,
+    Flow,
+)
+from routefw.controller.openflow.compiler.legs import Leg
+from routefw.controller.openflow.compiler.ruleset import RuleSet
+from routefw.model import Path
+
+_PRIORITY = 100
+
+
+class Marking(NamedTuple):
+    """The bits of a label entry besides the label. Under a VPN's packets lies another label."""
+
+    traffic_class: int
+    bottom: bool
+
+
+class MplsEncoding:
+    def __init__(self, layout: Layout, rules: RuleSet) -> None:
+        self._layout = layout
+        self._rules = rules
+        self._heads: dict[tuple[Path, Path, Marking], Actions] = {}
+
+    def vpn_id(self, dpid: int, vpn: str) -> int:
+        """A VPN's label at one of its edges. There it is also the VPN's value in ``metadata``."""
+        return self._rules.numbers.number(dpid, "label", vpn)
+
+    def attach_vpn(self, dpid: int, vpn: str) -> None:
+        label = self.vpn_id(dpid, vpn)
+        match = ("eth_type", MPLS), ("mpls_label", label), ("mpls_bos", 1)
+        pop = (Action("pop_mpls", IPV4),)
+        self._rules.add(dpid, Flow(TRANSIT, _PRIORITY, match, pop, metadata=label, goto=DELIVERY))
+
+    def enter(self, leg: Leg, traffic_class: int, vpn: str | None, *, in_bucket: bool) -> Actions:
+        """Build a leg's LSP, and return the actions that put a packet on it."""
+        key = leg.links, leg.backup, Marking(traffic_class, bottom=vpn is None)
+        head = self._heads.get(key) or self._heads.setdefault(key, self._head(*key))
+        if vpn is None:
+            return head
+        first, last = self._layout.hops[leg.links[0]], self._layout.hops[leg.links[-1]]
+        if in_bucket and len(head) > 1:
+            # In a bucket's action set, two pushes would become one.
+            head = (self._rules.group(first.dpid, "indirect", Bucket(head)),)
+        return _push(self.vpn_id(last.peer, vpn), traffic_class) + head
+
+    def _head(self, links: Path, backup: Path, marking: Marking) -> Actions:
+        def start(path: Path, label: int | None) -> Bucket:
+            port = self._layout.hops[path[0]].port
+            push = () if label is None else _push(label, marking.traffic_class)
+            return Bucket((*push, Action("output", port)), watch_port=port)
+
+        primary = start(links, self.labels(links, backup, marking)[0])
+        if not backup:
+            return primary.actions
+        spare = start(backup, self.labels(backup, (), marking)[0])
+        return (self._rules.group(self._layout.hops[links[0]].dpid, "ff", primary, spare),)
+
+    def labels(self, links: Path, backup: Path, marking: Marking) -> tuple[int | None, ...]:
+        """Build an LSP from its end backwards, and return the label on each of its links."""
+        hops = [self._layout.hops[link] for link in links]
+        returns = self._crankback(hops, backup, marking) if backup else []
+        labels: list[int | None] = [None]
+        for position in range(len(hops) - 1, 0, -1):
+            hop, arrival = hops[position], hops[position - 1].peer_port
+            actions = _forward(labels[-1], hop.port, marking)
+            if backup:
+                turn = _forward(returns[position - 1], IN_PORT, marking)
+                buckets = Bucket(actions, watch_port=hop.port), Bucket(turn, watch_port=arrival)
+                actions = (self._rules.group(hop.dpid, "ff", *buckets),)
+            labels.append(self._label(hop.dpid, marking, actions))
+        return tuple(reversed(labels))
+
+    def _crankback(self, hops: list[Hop], backup: Path, marking: Marking) -> list[int]:
+        """For each link but the last, the label that goes back over it and on to the backup."""
+        label, port = self.labels(backup, (), marking)[0], self._layout.hops[backup[0]].port
+        returns = []
+        for hop in hops[:-1]:
+            # A switch ignores an output that names the port on which the packet came.
+            onward = _forward(label, IN_PORT if port == hop.port else port, marking)
+            label, port = self._label(hop.dpid, marking, onward), hop.peer_port
+            returns.append(label)
+        return returns
+
+    def _label(self, dpid: int, marking: Marking, actions: Actions) -> int:
+        label = self._rules.numbers.number(dpid, "label", (marking, actions))
+        # Open vSwitch caches the whole label entry, so a bit that is neither matched nor changed
+        # would leak from one flow to the next.
+        match = (
+            ("eth_type", MPLS),
+            ("mpls_label", label),
+            ("mpls_tc", marking.traffic_class),
+            ("mpls_bos", int(marking.bottom)),
+        )
+        self._rules.add(dpid, Flow(TRANSIT, _PRIORITY, match, (Action("dec_mpls_ttl"), *actions)))
+        return label
+
+
+def _push(label: int, traffic_class: int) -> Actions:
+    return (
+        Action("push_mpls", MPLS),
+        Action("mpls_label", label),
+        Action("mpls_tc", traffic_class),
+        Action("set_mpls_ttl", 255),
+    )
+
+
+def _forward(label: int | None, port: int, marking: Marking) -> Actions:
+    if label is None:
+        return Action("pop_mpls", IPV4 if marking.bottom else MPLS), Action("output", port)
+    return Action("mpls_label", label), Action("output", port)

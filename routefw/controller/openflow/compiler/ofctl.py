@@ -1,0 +1,67 @@
+"""Entries in the syntax of ``ovs-ofctl``."""
+
+from typing import Any
+
+from routefw.controller.openflow.compiler.entries import (
+    ANY_PORT,
+    CONTROLLER,
+    COOKIE,
+    FIELDS,
+    IN_PORT,
+    Action,
+    Bucket,
+    Entry,
+    Flow,
+    Group,
+)
+
+_FIELD_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
+_RESERVED_PORTS: dict[int | str, str] = {IN_PORT: "in_port", CONTROLLER: "controller"}
+
+
+def as_text(entry: Entry) -> str:
+    """A line for ``add-flows``, ``add-groups`` or ``add-meter``."""
+    if isinstance(entry, Flow):
+        return _flow(entry)
+    if isinstance(entry, Group):
+        return ",".join([f"group_id={entry.id},type={entry.type}", *map(_bucket, entry.buckets)])
+    band = f"type=drop,rate={entry.rate_kbps},burst_size={entry.burst_kbit}"
+    return f"meter={entry.id},kbps,burst,band={band}"
+
+
+def _flow(flow: Flow) -> str:
+    steps = [
+        *([] if flow.meter is None else [f"meter:{flow.meter}"]),
+        *map(_action, flow.actions),
+        *([] if flow.metadata is None else [f"write_metadata:{flow.metadata}"]),
+        *([] if flow.goto is None else [f"goto_table:{flow.goto}"]),
+    ]
+    place = f"cookie={COOKIE:#x},table={flow.table},priority={flow.priority}"
+    match = [_field(name, value) for name, value in flow.match]
+    return ",".join([place, *match, f"actions={','.join(steps) or 'drop'}"])
+
+
+def _field(name: str, value: Any) -> str:
+    if name == "eth_type":
+        return f"eth_type={value:#06x}"
+    if name == "vlan_vid" and isinstance(value, int):
+        return f"vlan_tci={value:#06x}/0x1fff"
+    text = "/".join(map(str, value)) if isinstance(value, tuple) else value
+    return f"{_FIELD_NAMES.get(name, name)}={text}"
+
+
+def _action(action: Action) -> str:
+    kind, value = action
+    if kind in FIELDS:
+        return f"set_field:{value}->{kind}"
+    if kind == "output" and value in _RESERVED_PORTS:
+        return _RESERVED_PORTS[value]
+    if kind in ("push_mpls", "pop_mpls", "push_vlan"):
+        return f"{kind}:{value:#06x}"
+    return kind if kind in ("pop_vlan", "dec_mpls_ttl") else f"{kind}:{value}"
+
+
+def _bucket(bucket: Bucket) -> str:
+    weight = f"weight:{bucket.weight}," if bucket.weight else ""
+    watch = "" if bucket.watch_port == ANY_PORT else f"watch_port:{bucket.watch_port},"
+    return f"bucket={weight}{watch}actions={','.join(map(_action, bucket.actions))}"

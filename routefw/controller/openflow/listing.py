@@ -1,0 +1,98 @@
+"""A plan's rules and labels, without any switch."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from routefw.controller.intent.layout import Layout
+from routefw.controller.openflow.compiler.entries import Flow, Group
+from routefw.controller.openflow.compiler.legs import backup_of
+from routefw.controller.openflow.compiler.mpls import Marking, MplsEncoding
+from routefw.controller.openflow.compiler.ofctl import as_text
+from routefw.controller.openflow.compiler.pipeline import compile_plan
+from routefw.controller.openflow.compiler.update import edits
+from routefw.model import DemandKey, InputError, Plan, Route, Table, Trunk, unknown
+
+
+@dataclass(frozen=True)
+class SwitchRules:
+    """Lines for ``ovs-ofctl -O OpenFlow13 add-groups``, and then for ``add-flows``."""
+
+    name: str
+    dpid: int
+    groups: tuple[str, ...]
+    flows: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a new controller would install."""
+
+    encoding: str
+    switches: tuple[SwitchRules, ...]
+
+    def lines(self, kinds: tuple[str, ...] = ("groups", "flows")) -> Iterator[str]:
+        """The rules, under comments that name their switch."""
+        for switch in self.switches:
+            name = json.dumps(switch.name, ensure_ascii=False)
+            for kind in kinds:
+                if entries := getattr(switch, kind):
+                    yield f"# {kind} of switch {name}, datapath id {switch.dpid:016x}"
+                    yield from entries
+
+    def to_json(self) -> dict[str, Any]:
+        switches = [
+            {"name": s.name, "dpid": s.dpid, "groups": list(s.groups), "flows": list(s.flows)}
+            for s in self.switches
+        ]
+        return {"encoding": self.encoding, "switches": switches}
+
+    def tables(self) -> list[Table]:
+        rows = [(s.name, f"{s.dpid:016x}", len(s.groups), len(s.flows)) for s in self.switches]
+        return [Table("", ("Switch", "Datapath id", "Groups", "Flows"), rows)]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        for switch in self.switches:
+            for rule in (*switch.groups, *switch.flows):
+                yield {"switch": switch.name, "rule": rule}
+
+
+def rules(plan: Plan, encoding: str = "mpls", *, switch: str | None = None) -> Rules:
+    """Compile a plan for all of its switches, or for one.
+
+    Raises ``InputError`` for a faulty inventory, or a trunk that the encoding cannot express.
+    """
+    layout = Layout(plan.scenario)
+    if switch is not None and switch not in layout.dpids:
+        raise InputError(unknown("switch", switch, layout.dpids))
+    compiled = compile_plan(plan, layout, encoding)
+
+    def listed(name: str, dpid: int) -> SwitchRules:
+        wanted = compiled.on(dpid)
+        ordered = [edit.entry for edit in edits({}, wanted, wanted)]
+        groups = tuple(as_text(entry) for entry in ordered if isinstance(entry, Group))
+        flows = sorted((e for e in ordered if isinstance(e, Flow)), key=lambda flow: flow.table)
+        return SwitchRules(name, dpid, groups, tuple(map(as_text, flows)))
+
+    chosen = [(name, dpid) for name, dpid in layout.dpids.items() if switch in (None, name)]
+    return Rules(encoding, tuple(listed(name, dpid) for name, dpid in chosen))
+
+
+def route_labels(plan: Plan) -> dict[DemandKey, list[tuple[int | None, ...]]]:
+    """For each route of each trunk, its LSP's label on each link, as ``rules`` numbers them.
+
+    The last link has ``None``. So has every link of an alternate, which gets labels only when a
+    connection takes it.
+    """
+    layout = Layout(plan.scenario)
+    mpls = MplsEncoding(layout, compile_plan(plan, layout))
+
+    def labels(trunk: Trunk, route: Route) -> tuple[int | None, ...]:
+        if route.role == "alternate":
+            return (None,) * len(route.links)
+        backup = backup_of(route.links, trunk, frozenset()) if route.role == "primary" else ()
+        marking = Marking(layout.dscps[trunk.service] >> 3, bottom=trunk.demand.vpn is None)
+        return mpls.labels(route.links, backup, marking)
+
+    return {t.demand.key: [labels(t, route) for route in t.routes] for t in plan.trunks}

@@ -1,0 +1,166 @@
+"""The Ryu app: accepts switches, and passes on what they say."""
+
+import contextlib
+import logging
+import queue
+import socket
+import ssl
+import threading
+from typing import Any, NamedTuple, Protocol
+
+from os_ken.controller import ofp_event
+from os_ken.controller.handler import (
+    CONFIG_DISPATCHER,
+    MAIN_DISPATCHER,
+    register_instance,
+    set_ev_handler,
+)
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from routefw.controller.openflow.ryu.switch import Switch
+
+_log = logging.getLogger(__name__)
+
+# os-ken logs a traceback for each malformed message.
+logging.getLogger("os_ken").addHandler(logging.NullHandler())
+
+MAX_SESSIONS = 2048
+_PACKETS_WAITING = 1024
+_REPLIES = [
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPGroupFeaturesStatsReply,
+    ofp_event.EventOFPMeterConfigStatsReply,
+    ofp_event.EventOFPMeterFeaturesStatsReply,
+    ofp_event.EventOFPPortStatsReply,
+]
+
+
+class PacketIn(NamedTuple):
+    dpid: int
+    port: int
+    frame: bytes
+
+
+class Observer(Protocol):
+    """Called in a switch's own thread, so none of these may wait."""
+
+    def switch_connected(self, switch: Switch) -> None: ...
+    def switch_disconnected(self, switch: Switch) -> None: ...
+    def port_changed(self) -> None: ...
+
+
+class RoutingApp(OFPHandler):
+    """Owns the accept loop: os-ken's own binds every address and cannot be stopped."""
+
+    def __init__(self, observer: Observer, timeout_s: float) -> None:
+        super().__init__()
+        register_instance(self)
+        self.switches: dict[int, Switch] = {}
+        self.packets: queue.Queue[PacketIn] = queue.Queue(_PACKETS_WAITING)
+        self._observer = observer
+        self._timeout_s = timeout_s
+        self._sessions: set[Switch] = set()
+        self._room = threading.BoundedSemaphore(MAX_SESSIONS)
+        self._registering = threading.Lock()
+        self._listener: socket.socket | None = None
+
+    def listen(self, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self._listener = listener
+        threading.Thread(target=self._accept, args=(listener, tls), daemon=True).start()
+
+    def close(self) -> None:
+        listener, self._listener = self._listener, None
+        if listener:
+            with contextlib.suppress(OSError):
+                listener.shutdown(socket.SHUT_RDWR)
+        for switch in list(self._sessions):
+            switch.disconnect()
+
+    def _accept(self, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        while self._listener:
+            try:
+                sock, peer = listener.accept()
+            except OSError:
+                threading.Event().wait(0.1)  # Out of descriptors, or closing.
+                continue
+            if self._room.acquire(blocking=False):
+                address = f"{peer[0]}:{peer[1]}" if peer else "a local socket"
+                threading.Thread(target=self._serve, args=(sock, address, tls), daemon=True).start()
+            else:
+                sock.close()
+
+    def _serve(self, sock: socket.socket, address: str, tls: ssl.SSLContext | None) -> None:
+        switch = None
+        try:
+            if tls:
+                sock.settimeout(self._timeout_s)
+                sock = tls.wrap_socket(sock, server_side=True)
+            switch = Switch(sock, address, self, self._timeout_s)
+            self._sessions.add(switch)
+            if self._listener:
+                switch.serve()
+        except Exception as error:  # os-ken's parser may raise anything on what is not OpenFlow.
+            _log.warning("dropped the OpenFlow connection from %s: %s", address, error)
+        finally:
+            sock.close()
+            self._room.release()
+            if switch:
+                self._forget(switch)
+
+    def welcome(self, switch: Switch) -> None:
+        """The handshake is over. A switch that reconnects replaces its old session."""
+        with self._registering:
+            if old := self.switches.get(switch.id):
+                old.disconnect()
+            self.switches[switch.id] = switch
+        self._observer.switch_connected(switch)
+
+    def _forget(self, switch: Switch) -> None:
+        self._sessions.discard(switch)
+        with self._registering:
+            if self.switches.get(switch.id) is switch:
+                self._observer.switch_disconnected(switch)
+                del self.switches[switch.id]
+
+    def _hello_failed(self, datapath: Switch, error_desc: str) -> None:
+        _log.warning("the switch at %s does not speak OpenFlow 1.3", datapath.address)
+        refusal = datapath.ofproto_parser.OFPErrorMsg(
+            datapath, ofp.OFPET_HELLO_FAILED, ofp.OFPHFC_INCOMPATIBLE, b"OpenFlow 1.3 is needed"
+        )
+        datapath.send_msg(refusal, close_socket=True)
+
+    @set_ev_handler(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
+    def on_features(self, event: Any) -> None:
+        switch = event.msg.datapath
+        switch.features = switch.features._replace(tables=event.msg.n_tables)
+
+    @set_ev_handler(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
+    def port_status_handler(self, event: Any) -> None:
+        super().port_status_handler(event)
+        self._observer.port_changed()
+
+    @set_ev_handler(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+    def on_barrier(self, event: Any) -> None:
+        event.msg.datapath.heard_barrier(event.msg.xid)
+
+    @set_ev_handler(_REPLIES, MAIN_DISPATCHER)
+    def on_reply(self, event: Any) -> None:
+        event.msg.datapath.heard_reply(event.msg)
+
+    @set_ev_handler(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
+    def error_msg_handler(self, event: Any) -> None:
+        error = event.msg
+        if error.type == ofp.OFPET_EXPERIMENTER:
+            name = f"experimenter error {error.exp_type}"
+        else:
+            name = ofp.ofp_error_code_to_str(error.type, error.code)
+        error.datapath.heard_error(error.xid, name)
+
+    @set_ev_handler(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
+    def on_packet(self, event: Any) -> None:
+        message = event.msg
+        with contextlib.suppress(queue.Full):
+            packet = PacketIn(message.datapath.id, message.match["in_port"], bytes(message.data))
+            self.packets.put_nowait(packet)

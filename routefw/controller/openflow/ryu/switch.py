@@ -1,0 +1,160 @@
+"""One switch's session. The workarounds for os-ken's ``Datapath`` are here and in ``channel``."""
+
+import socket
+import struct
+import threading
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from os_ken.controller.controller import Datapath
+from os_ken.controller.handler import MAIN_DISPATCHER
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from routefw.controller.errors import SwitchError
+from routefw.controller.openflow.compiler.entries import Entries, Key
+from routefw.controller.openflow.ryu import wire
+from routefw.controller.openflow.ryu.channel import Channel
+
+_HEADER = struct.Struct("!BBHI")
+_UNANSWERED = 0
+"""The transaction id of messages whose fate we do not follow."""
+
+
+class Features(NamedTuple):
+    tables: int = 0
+    group_types: frozenset[str] = frozenset()
+    mpls: bool = False
+    meters: int = 0
+    bundles: bool = False
+
+
+@dataclass
+class Exchange:
+    """Messages followed by a barrier, and all that the switch said before it answered that."""
+
+    first_xid: int
+    barrier_xid: int
+    replies: list[Any] = field(default_factory=list)
+    errors: list[tuple[int, str]] = field(default_factory=list)
+    """The transaction id and the name of each error."""
+    confirmed: bool = False
+    over: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Switch(Datapath):
+    """Writes go straight to the socket, without os-ken's send thread, which cannot be stopped."""
+
+    supported_ofp_version = frozenset({ofp.OFP_VERSION})
+
+    def __init__(self, sock: socket.socket, address: str, app: Any, timeout_s: float) -> None:
+        self.features = Features()
+        self.tables: Entries | None = None
+        """Our entries on the switch; ``None`` until they have been read."""
+        self.edited: set[Key] | None = None
+        """While the tables are being read again, the keys that were edited meanwhile."""
+        self.problem = ""
+        """Why the tables are not as they should be."""
+        self.name = address
+        self._timeout_s = timeout_s
+        self._sending = threading.Lock()
+        self._exchanges: deque[Exchange] = deque()
+        self._next_xid = 1
+        self._ended = False
+        super().__init__(Channel(sock, timeout_s, self._probe), address)
+        self.set_version(ofp.OFP_VERSION)
+        # os-ken would use the process's one global app, and so allow only one controller.
+        self.ofp_brick = app
+
+    def serve(self) -> None:
+        """Speak to the switch until either side ends the session."""
+        try:
+            self.send_msg(self.ofproto_parser.OFPHello(self))
+            self._recv_loop()
+        finally:
+            with self._sending:
+                self._ended = True
+                while self._exchanges:
+                    self._exchanges.popleft().over.release()
+
+    def set_state(self, state: str) -> None:
+        self.state = state
+        if state == MAIN_DISPATCHER:
+            self.socket.deadline = None
+            self.ofp_brick.welcome(self)
+
+    def disconnect(self) -> None:
+        self.socket.shutdown()
+
+    def send(self, buf: bytes, close_socket: bool = False) -> None:
+        with self._sending:
+            self.socket.sendall(buf)
+        if close_socket:
+            self.disconnect()
+
+    def _probe(self) -> None:
+        # A write in progress has its own timeout, and the reader must never wait behind it.
+        if not self._sending.locked():
+            self.tell(wire.Message(ofp.OFPT_ECHO_REQUEST))
+
+    def tell(self, message: wire.Message) -> None:
+        """Send a message and expect nothing."""
+        self.send(_framed(message, _UNANSWERED))
+
+    def ask(self, messages: Sequence[wire.Message]) -> Exchange:
+        """Send messages and a barrier in one write. Message *n* has the id ``first_xid + n``."""
+        with self._sending:
+            first = self._next_xid if self._next_xid + len(messages) < 2**32 else 1
+            self._next_xid = first + len(messages) + 1
+            exchange = Exchange(first, self._next_xid - 1)
+            if not self._ended:
+                exchange.over.acquire()
+                self._exchanges.append(exchange)
+                numbered = enumerate([*messages, wire.BARRIER], first)
+                self.socket.sendall(b"".join([_framed(message, xid) for xid, message in numbered]))
+        return exchange
+
+    def wait(self, exchange: Exchange) -> Exchange:
+        """Raises ``SwitchError`` if the switch goes away, or stays but never answers."""
+        if not exchange.over.acquire(timeout=4 * self._timeout_s):
+            self.disconnect()
+        if not exchange.confirmed:
+            self.tables = None
+            raise SwitchError(f"switch {self.name} disconnected before it confirmed")
+        return exchange
+
+    def heard_reply(self, message: Any) -> None:
+        if self._exchanges:
+            self._exchanges[0].replies.append(message)
+
+    def heard_error(self, xid: int, name: str) -> None:
+        if self._exchanges and xid != _UNANSWERED:
+            self._exchanges[0].errors.append((xid, name))
+
+    def heard_barrier(self, xid: int) -> None:
+        if self._exchanges and self._exchanges[0].barrier_xid == xid:
+            exchange = self._exchanges.popleft()
+            exchange.confirmed = True
+            exchange.over.release()
+
+    def is_live(self, port_number: int) -> bool:
+        port = self.ports.get(port_number)
+        if port is None or port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN:
+            return False
+        # BFD clears LIVE and nothing else. Only a switch with fast failover has to report it.
+        return bool(port.state & ofp.OFPPS_LIVE) or "ff" not in self.features.group_types
+
+    @property
+    def own_name(self) -> str:
+        """What the switch calls itself: in Open vSwitch, the bridge's name."""
+        local = self.ports.get(ofp.OFPP_LOCAL)
+        return str(local.name.decode(errors="replace")) if local else ""
+
+
+def _framed(message: wire.Message, xid: int) -> bytes:
+    kind, body, bundled = message
+    framed = _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+    if bundled:
+        return _framed(wire.Message(ofp.OFPT_EXPERIMENTER, wire.BUNDLE_ADD + framed), xid)
+    return framed

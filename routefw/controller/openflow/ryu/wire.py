@@ -1,0 +1,191 @@
+"""Entries as OpenFlow 1.3 messages, and back.
+
+os-ken serialises each field and action, once. Joining those pieces here is several times faster
+than having it build every message afresh.
+"""
+
+import struct
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
+
+from os_ken.ofproto import ofproto_common
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from routefw.controller.openflow.compiler.entries import (
+    COOKIE,
+    FIELDS,
+    Action,
+    Actions,
+    Bucket,
+    Fields,
+    Flow,
+    Group,
+    GroupType,
+    Meter,
+    fields,
+)
+from routefw.controller.openflow.compiler.update import Edit
+
+GROUP_TYPES: tuple[GroupType, ...] = get_args(GroupType)
+"""By their number in the protocol."""
+
+_ALL_BITS = 2**64 - 1
+_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
+_COMMANDS = {"add": 0, "change": 1, "remove": 2}
+_BUNDLE_FLAGS = ofp.ONF_BF_ATOMIC | ofp.ONF_BF_ORDERED
+_BUNDLE = struct.Struct("!IIIHH")
+_BUNDLE_ID = 1
+
+# Each kind of action, with its class in os-ken and the attribute that holds its value.
+_ACTIONS: dict[str, tuple[Callable[..., Any], str | None]] = {
+    "output": (parser.OFPActionOutput, "port"),
+    "group": (parser.OFPActionGroup, "group_id"),
+    "push_mpls": (parser.OFPActionPushMpls, "ethertype"),
+    "pop_mpls": (parser.OFPActionPopMpls, "ethertype"),
+    "set_mpls_ttl": (parser.OFPActionSetMplsTtl, "mpls_ttl"),
+    "dec_mpls_ttl": (parser.OFPActionDecMplsTtl, None),
+    "push_vlan": (parser.OFPActionPushVlan, "ethertype"),
+    "pop_vlan": (parser.OFPActionPopVlan, None),
+}
+_KINDS = {cls: (kind, attribute) for kind, (cls, attribute) in _ACTIONS.items()}
+_FOREIGN = Action("unknown")
+"""Stands for anything that we never send, so that the entry compares as changed."""
+
+
+class Message(NamedTuple):
+    type: int
+    body: bytes = b""
+    bundled: bool = False
+
+
+BARRIER = Message(ofp.OFPT_BARRIER_REQUEST)
+BUNDLE_ADD = _BUNDLE.pack(
+    ofproto_common.ONF_EXPERIMENTER_ID, ofp.ONF_ET_BUNDLE_ADD_MESSAGE, _BUNDLE_ID, 0, _BUNDLE_FLAGS
+)
+
+
+def _bundle_control(request: int) -> Message:
+    vendor = ofproto_common.ONF_EXPERIMENTER_ID
+    body = _BUNDLE.pack(vendor, ofp.ONF_ET_BUNDLE_CONTROL, _BUNDLE_ID, request, _BUNDLE_FLAGS)
+    return Message(ofp.OFPT_EXPERIMENTER, body)
+
+
+OPEN_BUNDLE = _bundle_control(ofp.ONF_BCT_OPEN_REQUEST)
+COMMIT_BUNDLE = _bundle_control(ofp.ONF_BCT_COMMIT_REQUEST)
+DISCARD_BUNDLE = _bundle_control(ofp.ONF_BCT_DISCARD_REQUEST)
+
+
+def built(message: Any) -> Message:
+    """A message that os-ken builds."""
+    message.serialize()
+    return Message(message.cls_msg_type, bytes(message.buf[ofp.OFP_HEADER_SIZE :]))
+
+
+def encode(edit: Edit, *, bundled: bool = False) -> Message:
+    verb, entry = edit
+    if isinstance(entry, Flow):
+        return Message(ofp.OFPT_FLOW_MOD, _flow_mod(entry, remove=verb == "remove"), bundled)
+    if isinstance(entry, Group):
+        head = struct.pack("!HBxI", _COMMANDS[verb], GROUP_TYPES.index(entry.type), entry.id)
+        buckets = b"" if verb == "remove" else b"".join(map(_bucket, entry.buckets))
+        return Message(ofp.OFPT_GROUP_MOD, head + buckets, bundled)
+    head = struct.pack("!HHI", _COMMANDS[verb], _METER_FLAGS, entry.id)
+    band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, entry.rate_kbps, entry.burst_kbit)
+    return Message(ofp.OFPT_METER_MOD, head if verb == "remove" else head + band)
+
+
+def _flow_mod(flow: Flow, *, remove: bool) -> bytes:
+    command = ofp.OFPFC_DELETE_STRICT if remove else ofp.OFPFC_ADD
+    head = struct.pack(
+        ofp.OFP_FLOW_MOD_PACK_STR0,
+        *(COOKIE, _ALL_BITS if remove else 0, flow.table, command, 0, 0, flow.priority),
+        *(ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
+    )
+    return head + _match(flow.match) + (b"" if remove else _instructions(flow))
+
+
+def _match(match: Fields) -> bytes:
+    body = b"".join(map(_field, match))
+    length = 4 + len(body)
+    return struct.pack("!HH", ofp.OFPMT_OXM, length) + body + bytes(-length % 8)
+
+
+@lru_cache(maxsize=4096)
+def _field(field: tuple[str, Any]) -> bytes:
+    buffer = bytearray()
+    ofp.oxm_serialize(*ofp.oxm_from_user(*field), buffer, 0)
+    return bytes(buffer)
+
+
+def _instructions(flow: Flow) -> bytes:
+    encoded = b""
+    if flow.meter is not None:
+        encoded += struct.pack("!HHI", ofp.OFPIT_METER, 8, flow.meter)
+    if actions := b"".join(map(_action, flow.actions)):
+        encoded += struct.pack("!HH4x", ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
+    if flow.metadata is not None:
+        encoded += struct.pack("!HH4xQQ", ofp.OFPIT_WRITE_METADATA, 24, flow.metadata, _ALL_BITS)
+    if flow.goto is not None:
+        encoded += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, flow.goto)
+    return encoded
+
+
+@lru_cache(maxsize=4096)
+def _action(action: Action) -> bytes:
+    kind, value = action
+    if kind in FIELDS:
+        made = parser.OFPActionSetField(**{kind: value})
+    else:
+        cls, attribute = _ACTIONS[kind]
+        made = cls(value) if attribute else cls()
+    buffer = bytearray()
+    made.serialize(buffer, 0)
+    return bytes(buffer)
+
+
+def _bucket(bucket: Bucket) -> bytes:
+    actions = b"".join(map(_action, bucket.actions))
+    head = struct.pack("!HHII4x", 16 + len(actions), bucket.weight, bucket.watch_port, ofp.OFPG_ANY)
+    return head + actions
+
+
+def decode_flow(stats: Any) -> Flow:
+    flow = Flow(stats.table_id, stats.priority, fields(**dict(stats.match.items())))
+    for step in stats.instructions:
+        if step.type == ofp.OFPIT_APPLY_ACTIONS:
+            flow = flow._replace(actions=flow.actions + _decode_actions(step.actions))
+        elif step.type == ofp.OFPIT_METER:
+            flow = flow._replace(meter=step.meter_id)
+        elif step.type == ofp.OFPIT_WRITE_METADATA:
+            flow = flow._replace(metadata=step.metadata)
+        elif step.type == ofp.OFPIT_GOTO_TABLE:
+            flow = flow._replace(goto=step.table_id)
+        else:
+            flow = flow._replace(actions=(*flow.actions, _FOREIGN))
+    return flow
+
+
+def decode_group(stats: Any) -> Group:
+    buckets = [Bucket(_decode_actions(b.actions), b.weight, b.watch_port) for b in stats.buckets]
+    return Group(stats.group_id, GROUP_TYPES[stats.type], tuple(buckets))
+
+
+def decode_meter(config: Any) -> Meter:
+    if len(config.bands) != 1 or config.flags & _METER_FLAGS != _METER_FLAGS:
+        return Meter(config.meter_id, 0, 0)
+    return Meter(config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
+
+
+def _decode_actions(actions: list[Any]) -> Actions:
+    return tuple(map(_decode_action, actions))
+
+
+def _decode_action(action: Any) -> Action:
+    if isinstance(action, parser.OFPActionSetField):
+        return Action(action.key, action.value)
+    if type(action) not in _KINDS:
+        return _FOREIGN
+    kind, attribute = _KINDS[type(action)]
+    return Action(kind, getattr(action, attribute) if attribute else 0)

@@ -1,0 +1,1 @@
+"""The steps that bring the network to the intent: applying, rerouting and admitting."""
