@@ -32,10 +32,10 @@ from benchmarks import Row
 from routefw import Demand, Network, Plan, Request, Scenario
 from routefw.api import Client
 from routefw.controller import inventory_for
+from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.backends.rootless import RootlessBackend
-from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import wait_until
-from routefw_emulation.wiring import Wiring
 
 RING = Network.duplex((a, b, 10_000.0) for a, b in ("AB", "BC", "CD", "DE", "EF", "FA"))
 PAIRS = list(permutations(RING.index, 2))

@@ -20,11 +20,11 @@ from routefw.controller import inventory_for
 from routefw_emulation import Testbed
 from routefw_emulation.backends.base import Backend
 from routefw_emulation.backends.mininet import MininetBackend
-from routefw_emulation.frames import SMALLEST_BYTES
-from routefw_emulation.openvswitch import OpenVSwitch
-from routefw_emulation.probing import Flow, Prober, Stream
+from routefw_emulation.backends.openvswitch import OpenVSwitch
+from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import wait_until
-from routefw_emulation.wiring import Wiring
+from routefw_emulation.traffic.frames import SMALLEST_BYTES
+from routefw_emulation.traffic.probing import Flow, Prober, Stream
 
 CUTS = 15
 PRIMARY, BACKUP = (0, 2, 4), (6, 8, 10)

@@ -14,9 +14,9 @@ from routefw_emulation.checks.check import Check, Witness, witnessed
 from routefw_emulation.checks.faults import Step, require_playable
 from routefw_emulation.checks.policing import check_policing
 from routefw_emulation.checks.queueing import check_queues, has_both_classes, queues_not_run
-from routefw_emulation.result import Emulation
+from routefw_emulation.checks.result import Emulation
+from routefw_emulation.checks.tally import tally
 from routefw_emulation.scaling import Scaled, scale_for_replay, spread
-from routefw_emulation.tally import tally
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.verification import check_plan, reporting
 

@@ -11,7 +11,7 @@ from routefw.hookspecs import Progress
 from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method
 from routefw_emulation.checks.faults import require_playable, timeline
-from routefw_emulation.result import Emulation
+from routefw_emulation.checks.result import Emulation
 from routefw_emulation.testbed import BackendName, Encoding, Testbed, require_choices
 from routefw_emulation.verification import DEFAULT_PACKETS, as_faults, verify
 

@@ -16,15 +16,15 @@ from routefw.formats import parse_fault
 from routefw.hookspecs import Progress
 from routefw.model import Decision, Fault, InputError, Inventory, Plan, Request, Site, unknown
 from routefw_emulation.backends.base import Backend, UnsupportedError
+from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
+from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
 from routefw_emulation.backends.rootless import RootlessBackend
-from routefw_emulation.capture import Capture
-from routefw_emulation.controller import ControllerProcess
-from routefw_emulation.lanes import lanes_of, round_trips
-from routefw_emulation.openvswitch import PROGRAMS, OpenVSwitch
-from routefw_emulation.probing import Flow, Journey, Prober
+from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs, wait_until
-from routefw_emulation.wiring import Wiring
+from routefw_emulation.traffic.capture import Capture
+from routefw_emulation.traffic.lanes import lanes_of, round_trips
+from routefw_emulation.traffic.probing import Flow, Journey, Prober
 
 BackendName = Literal["mininet", "rootless"]
 Encoding = Literal["mpls", "flow"]

@@ -11,9 +11,9 @@ from routefw.routing import BoundMethod
 from routefw_emulation.checks.check import witnessed
 from routefw_emulation.checks.faults import FaultPlayer, timeline
 from routefw_emulation.checks.queueing import check_queues, has_both_classes
+from routefw_emulation.checks.result import Emulation
 from routefw_emulation.checks.static import check_trunks
 from routefw_emulation.checks.tcp import check_tcp
-from routefw_emulation.result import Emulation
 from routefw_emulation.testbed import Testbed
 
 DEFAULT_PACKETS = 10_000

@@ -10,10 +10,10 @@ from os_ken.lib.packet import ethernet, ipv4, tcp, udp, vlan
 
 from routefw.api import Client
 from routefw.controller import dscps, inventory_for
+from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.backends.rootless import RootlessBackend
-from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import wait_until
-from routefw_emulation.wiring import Wiring
 
 PATIENCE_S = 60
 

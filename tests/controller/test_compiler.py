@@ -18,7 +18,7 @@ from routefw.controller.openflow.compiler.numbers import Draft, Numbers
 from routefw.controller.openflow.compiler.pipeline import compile_plan
 from routefw.controller.openflow.fitness import missing_features
 from routefw.controller.openflow.ryu.switch import Features
-from routefw_emulation.frames import read_headers
+from routefw_emulation.traffic.frames import read_headers
 from tests.controller.lab import Lab
 from tests.controller.ring import NETWORK, PROTECTED, SCENARIO, plan_over
 from tests.networks import all_pairs, networks

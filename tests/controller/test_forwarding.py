@@ -9,8 +9,8 @@ from os_ken.lib.packet import arp, ethernet, packet, vlan
 import routefw
 from routefw import Demand, Route, Scenario, Service, Site, Trunk, Unrouted
 from routefw.controller import inventory_for
-from routefw_emulation.frames import read_headers
 from routefw_emulation.sandbox import wait_until
+from routefw_emulation.traffic.frames import read_headers
 from tests.controller.lab import Lab
 from tests.controller.ring import NETWORK, NORTH, SCENARIO, path, plan_over
 

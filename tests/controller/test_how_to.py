@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.sandbox import wait_until
 
 ROOT = Path(__file__).parents[2]

@@ -2,7 +2,7 @@ import socket
 
 from os_ken.lib.packet import ethernet, ipv4, mpls, packet, tcp, vlan
 
-from routefw_emulation.frames import Label, build_probe, read_headers, serial_of
+from routefw_emulation.traffic.frames import Label, build_probe, read_headers, serial_of
 
 ADDRESSES = socket.inet_aton("10.0.1.1") + socket.inet_aton("10.0.4.1")
 

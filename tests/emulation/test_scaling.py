@@ -4,8 +4,8 @@ import routefw
 from routefw import Demand, Fault, InputError, Scenario, Service, Sinusoid
 from routefw.simulation import generate_trace
 from routefw_emulation.checks.faults import timeline
-from routefw_emulation.lanes import lanes_of, sample_lanes
 from routefw_emulation.scaling import scale_for_replay
+from routefw_emulation.traffic.lanes import lanes_of, sample_lanes
 from tests.emulation.cases import ring
 
 

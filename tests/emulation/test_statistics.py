@@ -3,8 +3,8 @@ from random import Random
 from routefw import Plan, Route, Trunk
 from routefw.analysis import link_loads
 from routefw_emulation.checks.statistics import check_shares, measure_loads, needs_more_probes
-from routefw_emulation.lanes import lanes_of
-from routefw_emulation.probing import Journey
+from routefw_emulation.traffic.lanes import lanes_of
+from routefw_emulation.traffic.probing import Journey
 from tests.emulation.cases import LOWER, UPPER, both_ways
 
 SCENARIO = both_ways()

@@ -7,7 +7,7 @@ import pytest
 import routefw
 from routefw import Demand, Link, Network, Node, Scenario, Series
 from routefw_emulation import verify
-from routefw_emulation.frames import build_probe, serial_of
+from routefw_emulation.traffic.frames import build_probe, serial_of
 from tests.emulation.cases import BACKENDS, LOWER, UPPER, both_ways, bypass, failed, rewrite, ring
 
 pytestmark = pytest.mark.openvswitch

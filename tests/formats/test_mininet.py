@@ -10,7 +10,7 @@ import pytest
 
 import routefw
 from routefw import Network, Scenario, Site
-from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.sandbox import search_path
 from tests.formats.samples import AWKWARD_NAMES, FILES, ROOT, cables, loads
 

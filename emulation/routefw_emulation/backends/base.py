@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, ExitStack
 from typing import ClassVar, Literal
 
-from routefw_emulation.openvswitch import OpenVSwitch
+from routefw_emulation.backends.openvswitch import OpenVSwitch
+from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import EmulationError
-from routefw_emulation.wiring import Port, Wiring
 
 Observer = Callable[[Port, float, bytes], None]
 """Told of each frame that reaches the far end of a cable: the port it left by, and when."""

@@ -16,7 +16,8 @@ from typing import Any
 
 from routefw_emulation.backends import queues, sockets
 from routefw_emulation.backends.base import Backend, UnsupportedError
-from routefw_emulation.openvswitch import CORE_MTU, OpenVSwitch
+from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
+from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import (
     EmulationError,
     MissingError,
@@ -25,7 +26,6 @@ from routefw_emulation.sandbox import (
     require_programs,
     wait_until,
 )
-from routefw_emulation.wiring import Port, Wiring
 
 _EXIT_S = 60.0
 _UNSENT = re.compile(rb"error sending .*: Resource temporarily unavailable")

@@ -11,9 +11,9 @@ from collections.abc import Collection
 from functools import partial
 
 from routefw_emulation.backends.base import Backend
-from routefw_emulation.openvswitch import CORE_MTU, OpenVSwitch
+from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
+from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import EmulationError, wait_until
-from routefw_emulation.wiring import Port, Wiring
 
 _BRIDGES_A_CALL = 50
 _CROWDED_BYTES = 24_000  # About 30 small frames, as the kernel counts them.

@@ -10,10 +10,10 @@ from routefw_emulation.checks import routes
 from routefw_emulation.checks.check import Check, show_fate, show_path
 from routefw_emulation.checks.queueing import Carried
 from routefw_emulation.checks.recovery import Watched, disturb, event_name
-from routefw_emulation.frames import SMALLEST_BYTES
-from routefw_emulation.probing import Flow, Journey
-from routefw_emulation.result import Emulation
+from routefw_emulation.checks.result import Emulation
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.frames import SMALLEST_BYTES
+from routefw_emulation.traffic.probing import Flow, Journey
 
 _BATCH = 40
 _PROGRESS_EVERY = 200

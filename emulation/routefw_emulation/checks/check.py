@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from routefw.model import Network, Path
 from routefw_emulation.backends.base import Backend
-from routefw_emulation.probing import Journey
+from routefw_emulation.traffic.probing import Journey
 
 Status = Literal["passed", "failed", "inconclusive", "not run"]
 Value = str | float | None

@@ -11,10 +11,10 @@ from routefw.routing import Router
 from routefw_emulation.checks import routes
 from routefw_emulation.checks.check import Check, show_path
 from routefw_emulation.checks.recovery import Watched, disturb, event_name
-from routefw_emulation.lanes import Lane, lanes_of, sample_lanes
-from routefw_emulation.probing import Flow, Journey
-from routefw_emulation.result import Emulation
+from routefw_emulation.checks.result import Emulation
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.lanes import Lane, lanes_of, sample_lanes
+from routefw_emulation.traffic.probing import Flow, Journey
 
 _MOST_LANES = 2000
 

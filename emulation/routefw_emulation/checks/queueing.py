@@ -9,10 +9,10 @@ from routefw.model import Path, Scenario
 from routefw_emulation.backends.base import UnsupportedError
 from routefw_emulation.checks import rates, routes
 from routefw_emulation.checks.check import Check
-from routefw_emulation.lanes import lanes_of, sample_lanes
-from routefw_emulation.probing import Flow, Stream
-from routefw_emulation.result import Comparison, Emulation
+from routefw_emulation.checks.result import Comparison, Emulation
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.lanes import lanes_of, sample_lanes
+from routefw_emulation.traffic.probing import Flow, Stream
 
 FLOOR_METRIC = "best_effort_floor_mbps"
 """Under this name a plan may promise that its calls leave best effort so much on each link."""

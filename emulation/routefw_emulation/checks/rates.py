@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from routefw_emulation.checks.check import Check
-from routefw_emulation.probing import Flow, Stream
 from routefw_emulation.sandbox import wait_until
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.probing import Flow, Stream
 
 LEAD_S = 0.5
 """Time for a flood to use up the bursts that meters and queues allow."""

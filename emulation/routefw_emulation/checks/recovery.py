@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from routefw.model import Fault
 from routefw_emulation.checks.check import Check
-from routefw_emulation.frames import SMALLEST_BYTES
-from routefw_emulation.probing import Flow, Stream
-from routefw_emulation.result import Disturbance
+from routefw_emulation.checks.result import Disturbance
 from routefw_emulation.sandbox import EmulationError, wait_until
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.frames import SMALLEST_BYTES
+from routefw_emulation.traffic.probing import Flow, Stream
 
 PACKETS_PER_S = 1000
 RECOVERY_S = 5.0

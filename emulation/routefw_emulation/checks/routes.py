@@ -5,9 +5,9 @@ from itertools import islice
 
 from routefw.model import Network
 from routefw_emulation.checks.check import Check, show_fate, show_path
-from routefw_emulation.lanes import Lane
-from routefw_emulation.probing import Flow, Journey
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.lanes import Lane
+from routefw_emulation.traffic.probing import Flow, Journey
 
 Probed = Mapping[Lane, Sequence[Journey]]
 

@@ -8,10 +8,10 @@ from routefw.analysis import link_loads
 from routefw.model import Plan, Series
 from routefw_emulation.checks import routes, statistics
 from routefw_emulation.checks.check import Check
-from routefw_emulation.lanes import Lane, lanes_of, sample_lanes
-from routefw_emulation.probing import Journey
-from routefw_emulation.result import Comparison, Emulation, Matrix
+from routefw_emulation.checks.result import Comparison, Emulation, Matrix
 from routefw_emulation.testbed import Testbed
+from routefw_emulation.traffic.lanes import Lane, lanes_of, sample_lanes
+from routefw_emulation.traffic.probing import Journey
 
 _PROBES_A_LANE = 2
 _PROBES_A_SPLIT_ROUTE = 8

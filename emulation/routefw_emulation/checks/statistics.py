@@ -17,8 +17,8 @@ from routefw.controller import SHARE_STEPS
 from routefw.model import Network, Path
 from routefw_emulation.checks.check import Check, show_path
 from routefw_emulation.checks.routes import Probed
-from routefw_emulation.lanes import Lane
-from routefw_emulation.probing import Journey
+from routefw_emulation.traffic.lanes import Lane
+from routefw_emulation.traffic.probing import Journey
 
 FALSE_ALARM = 1e-5
 ROUNDING = 1 / SHARE_STEPS

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 from routefw_emulation.backends.base import UnsupportedError
+from routefw_emulation.backends.wiring import Port, address_of
 from routefw_emulation.checks.check import Check
-from routefw_emulation.lanes import Lane, lanes_of, round_trips
-from routefw_emulation.probing import Flow
 from routefw_emulation.testbed import Testbed
-from routefw_emulation.wiring import Port, address_of
+from routefw_emulation.traffic.lanes import Lane, lanes_of, round_trips
+from routefw_emulation.traffic.probing import Flow
 
 SILENCE_S = 15.0
 """The transfer has failed when nothing has moved for this long."""

@@ -6,7 +6,7 @@ from routefw.model import Path, RoutefwError
 from routefw.routing import find_method
 from routefw.teletraffic import predict_blocking
 from routefw_emulation.checks.calls import Call, PlanChange
-from routefw_emulation.result import Comparison, Emulation
+from routefw_emulation.checks.result import Comparison, Emulation
 
 _WARM_UP = 1 / 3
 

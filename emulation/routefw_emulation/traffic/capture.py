@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from routefw.model import InputError
-from routefw_emulation.wiring import Port, Wiring
+from routefw_emulation.backends.wiring import Port, Wiring
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1)
 _BUFFER_BYTES = 1 << 18

@@ -13,9 +13,15 @@ from typing import NamedTuple
 
 from routefw.model import Path, Site
 from routefw_emulation.backends.base import Backend
-from routefw_emulation.frames import SMALLEST_BYTES, Label, build_probe, read_headers, serial_of
+from routefw_emulation.backends.wiring import Port, address_of
 from routefw_emulation.sandbox import wait_until
-from routefw_emulation.wiring import Port, address_of
+from routefw_emulation.traffic.frames import (
+    SMALLEST_BYTES,
+    Label,
+    build_probe,
+    read_headers,
+    serial_of,
+)
 
 WINDOW = 80
 """Probes in flight during a burst: fewer than any buffer on the way can hold."""

@@ -1,0 +1,1 @@
+"""The probes that the harness sends, and what it sees of them."""
