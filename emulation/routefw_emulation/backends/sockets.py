@@ -8,9 +8,7 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from routefw_emulation.traffic.frames import tagged
-
-_ETH_P_ALL = 3
+_ETH_P_ALL, _ETH_P_8021Q = 3, 0x8100
 _SOL_PACKET, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 8, 23
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 32, 33, 35, 55
 _VLAN_VALID = 1 << 4
@@ -40,8 +38,9 @@ class Tap(socket.socket):
             seconds, nanoseconds = struct.unpack("ll", by_level[socket.SOL_SOCKET])
             # The kernel takes the VLAN tag off, and reports it on the side.
             status, tag = struct.unpack_from("I12xH", by_level[_SOL_PACKET])
-            whole = tagged(frame, tag) if status & _VLAN_VALID else frame
-            yield interface, seconds + nanoseconds / 1e9, whole
+            if status & _VLAN_VALID:
+                frame = frame[:12] + struct.pack("!HH", _ETH_P_8021Q, tag) + frame[12:]
+            yield interface, seconds + nanoseconds / 1e9, frame
 
     def drops(self) -> int:
         return int(struct.unpack("9I", self.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])

@@ -40,12 +40,11 @@ def build_probe(
     tcp += _checksum(pseudo_header + tcp + payload) + bytes(2)
     ip = struct.pack("!BBHHHBB", 0x45, dscp << 2, 40 + len(payload), 0, _DONT_FRAGMENT, 64, _TCP)
     ip += _checksum(ip + addresses) + addresses
-    frame = _ETHERNET + _IPV4.to_bytes(2) + ip + tcp + payload
-    return frame if vlan is None else tagged(frame, vlan)
+    return _ETHERNET + _tag(vlan) + _IPV4.to_bytes(2) + ip + tcp + payload
 
 
-def tagged(frame: bytes, tag: int) -> bytes:
-    return frame[:12] + struct.pack("!HH", _VLAN, tag) + frame[12:]
+def _tag(vlan: int | None) -> bytes:
+    return b"" if vlan is None else struct.pack("!HH", _VLAN, vlan)
 
 
 def serial_of(frame: bytes) -> int | None:
