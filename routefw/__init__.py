@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from routefw._lazy import export_lazily
 
 if TYPE_CHECKING:
+    from routefw._compiling import kernel as kernel
     from routefw.analysis import evaluate as evaluate
     from routefw.controller import rules as rules
     from routefw.controller import serve as serve
@@ -66,6 +67,7 @@ _PUBLIC = {
         "Series Service Sinusoid Site Trunk Unrouted to_bps"
     ),
     "routefw.hookspecs": "MethodOptions Progress SizeLimit hookimpl",
+    "routefw._compiling": "kernel",
     "routefw.routing": "Router methods plan use_plugin",
     "routefw.formats": "convert inspect load load_plan save_plan",
     "routefw.analysis": "evaluate",

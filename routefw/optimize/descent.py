@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.optimize.choices import ChoiceProblem
 from routefw.optimize.program import Floats, Indices
 
@@ -53,7 +53,7 @@ def descend(problem: ChoiceProblem, selection: Indices, penalties: Penalties) ->
     return selection
 
 
-@njit(cache=True)
+@kernel
 def _sweep(
     options: _Options, links: _Links, over: float, under: float, order: Indices, selection: Indices
 ) -> int:
@@ -76,13 +76,13 @@ def _sweep(
     return moved
 
 
-@njit(cache=True)
+@kernel
 def _merit(links: _Links, over: float, under: float) -> float:
     excess = links.totals[1]
     return float(links.totals[0] + (over if excess > 0 else under) * excess)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _tangent(options: _Options, links: _Links, price: float, option: int) -> float:
     total = 0.0
     for entry in range(options.first_entry[option], options.first_entry[option + 1]):
@@ -93,20 +93,20 @@ def _tangent(options: _Options, links: _Links, price: float, option: int) -> flo
     return total
 
 
-@njit(cache=True)
+@kernel
 def _move(options: _Options, links: _Links, old: int, new: int) -> None:
     for option, sign in ((old, -1.0), (new, 1.0)):
         for entry in range(options.first_entry[option], options.first_entry[option + 1]):
             _add(links, options.links[entry], sign * options.loads[entry])
 
 
-@njit(cache=True)
+@kernel
 def _fill(links: _Links, loads: Floats) -> None:
     for link in range(len(loads)):
         _add(links, link, loads[link])
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _add(links: _Links, link: int, load: float) -> None:
     old, new = links.loads[link], max(links.loads[link] + load, 0.0)
     links.loads[link] = new

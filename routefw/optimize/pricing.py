@@ -1,10 +1,9 @@
 """Compiled hop-limited shortest paths for many pairs at once: the pricing step."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from routefw._compiling import announce_compilation
+from routefw._compiling import announce_compilation, kernel
 
 announce_compilation("routefw.optimize", "the optimiser's searches")
 
@@ -16,7 +15,7 @@ Labels = tuple[Indices, Indices, Indices, Floats]
 """For each label, a path from the source: its parent label, last link, hops and length."""
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def trace_paths(
     graph: Graph,
     weights: Floats,
@@ -55,7 +54,7 @@ def trace_paths(
     return offsets, links[: offsets[pairs]], lengths
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _bellman_ford(
     graph: Graph, weights: Floats, source: int, hop_limit: int, labels: Labels, best: Indices
 ) -> None:

@@ -4,10 +4,9 @@ from heapq import heappop, heappush
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from routefw._compiling import announce_compilation
+from routefw._compiling import announce_compilation, kernel
 
 announce_compilation("routefw.paths", "the search for disjoint paths")
 
@@ -34,7 +33,7 @@ class Graph(NamedTuple):
         return cls(sources.copy(), targets.copy(), *by_node(sources), *by_node(targets))
 
 
-@njit(cache=True)
+@kernel
 def tree_towards(graph: Graph, weights: Floats, target: int) -> tuple[Floats, Ints]:
     """Dijkstra's algorithm: each node's distance to ``target``, and its next arc or -1."""
     nodes = len(graph.first_entering) - 1
@@ -56,7 +55,7 @@ def tree_towards(graph: Graph, weights: Floats, target: int) -> tuple[Floats, In
     return distance, next_arc
 
 
-@njit(cache=True)
+@kernel
 def follow(graph: Graph, next_arc: Ints, node: int) -> list[int]:
     """The arcs from ``node`` to the root of a tree."""
     arcs = []
@@ -66,7 +65,7 @@ def follow(graph: Graph, next_arc: Ints, node: int) -> list[int]:
     return arcs
 
 
-@njit(cache=True)
+@kernel
 def rank_paths(
     graph: Graph, weights: Floats, source: int, target: int, count: int, hop_limit: int
 ) -> list[int]:
@@ -101,7 +100,7 @@ def rank_paths(
     return found
 
 
-@njit(cache=True)
+@kernel
 def _best_completion(
     graph: Graph, weights: Floats, next_arc: Ints, root: list[int], source: int, target: int
 ) -> list[int]:
@@ -120,7 +119,7 @@ def _best_completion(
     return root + rest
 
 
-@njit(cache=True)
+@kernel
 def _passes(graph: Graph, root: list[int], arc: int) -> bool:
     """Whether ``arc`` leads back to a node that ``root`` has left."""
     for taken in root:  # noqa: SIM110  (numba does not compile generator expressions)
@@ -129,7 +128,7 @@ def _passes(graph: Graph, root: list[int], arc: int) -> bool:
     return False
 
 
-@njit(cache=True)
+@kernel
 def _weight(weights: Floats, path: list[int]) -> float:
     total = 0.0
     for arc in path:

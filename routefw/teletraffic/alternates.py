@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from routefw._compiling import kernel
 from routefw.model import Measurements, Plan, Scenario
 from routefw.teletraffic.candidates import Candidates, Mask
 from routefw.teletraffic.link import Floats, Ints
@@ -126,7 +126,7 @@ class AlternateProblem:
         return None if new.trunks == plan.trunks else new
 
 
-@njit(cache=True)
+@kernel
 def _along_paths(links: NDArray[np.int32], columns: Ints, metric: Floats, demands: Ints) -> Floats:
     sums = np.empty((len(demands), links.shape[1]))
     for row, demand in enumerate(demands):

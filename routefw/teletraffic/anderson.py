@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.teletraffic.link import Floats
 
 
@@ -16,12 +16,12 @@ class History(NamedTuple):
     effects: Floats
 
 
-@njit(cache=True)
+@kernel
 def new_history(depth: int, size: int) -> History:
     return History(np.empty((depth + 1, size)), np.empty((depth + 1, size)))
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def accelerate(
     history: History, known: int, point: Floats, residual: Floats, damping: float
 ) -> int:
@@ -49,7 +49,7 @@ def accelerate(
     return known + 1
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _finish_row(history: History, last: int, point: Floats, residual: Floats) -> bool:
     """Turn a stored point into a change, by Gram–Schmidt. False if it adds no new direction."""
     moves, effects = history

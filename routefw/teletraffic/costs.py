@@ -5,8 +5,8 @@ alternates. Given the blocking they are linear in the costs.
 """
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.teletraffic.anderson import accelerate, new_history
 from routefw.teletraffic.fixed_point import NUDGE, State, units
 from routefw.teletraffic.link import Floats
@@ -18,7 +18,7 @@ _DEPTH = 100
 _STEPS = 5000
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def solve_costs(
     resources: Resources,
     flows: Flows,
@@ -47,7 +47,7 @@ def solve_costs(
     return False
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _knock_on(resources: Resources, state: State) -> Floats:
     """[cell, class s]: ζ / (1 − Bₛ) of (1), where ζ is the rise in Bₛ for one more call.
 
@@ -71,7 +71,7 @@ def _knock_on(resources: Resources, state: State) -> Floats:
     return knock_on
 
 
-@njit(cache=True)
+@kernel
 def _fill_at_stake(
     flows: Flows, outcome: Outcome, revenue: Floats, costs: Floats, at_stake: Floats
 ) -> None:
@@ -93,7 +93,7 @@ def _fill_at_stake(
                 at_stake[cells[hop]] += carried * (surplus[route] + costs[cells[hop]])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _deduct_fallback(flows: Flows, refused: Floats, surplus: Floats) -> None:
     """Equation (2): from each route's net revenue, take what a call would earn without it."""
     for flow in range(len(flows.erlangs)):

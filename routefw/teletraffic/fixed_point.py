@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.model import RoutefwError
 from routefw.teletraffic.anderson import accelerate, new_history
 from routefw.teletraffic.link import Floats
@@ -51,14 +51,14 @@ def find_fixed_point(resources: Resources, flows: Flows, state: State, tolerance
         )
 
 
-@njit(cache=True)
+@kernel
 def substitute(resources: Resources, flows: Flows, state: State, erlangs: Floats) -> None:
     """One plain step: the blocking for ``state.erlangs``, and from it the next ``erlangs``."""
     fill_blocking(resources, state.erlangs, state.blocking)
     offer(flows, resources.shift, state.blocking.ravel(), state.outcome, erlangs)
 
 
-@njit(cache=True)
+@kernel
 def units(resources: Resources, erlangs: Floats) -> Floats:
     """For each cell, about the change of load that changes its blocking markedly."""
     unit = np.empty_like(erlangs)
@@ -69,7 +69,7 @@ def units(resources: Resources, erlangs: Floats) -> Floats:
     return unit.ravel()
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _by_substitution(
     resources: Resources, flows: Flows, state: State, tolerance: float, steps: int
 ) -> bool:

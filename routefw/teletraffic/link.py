@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from routefw._compiling import kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -12,7 +13,7 @@ Ints = NDArray[np.int64]
 _TOO_LARGE = 1e150
 
 
-@njit(cache=True)
+@kernel
 def erlang_b(erlangs: float, channels: int) -> float:
     """The part of Poisson traffic that finds every channel busy.
 
@@ -31,7 +32,7 @@ def erlang_b(erlangs: float, channels: int) -> float:
     return 1 / total
 
 
-@njit(cache=True)
+@kernel
 def erlang_b_reserved(
     first: float, overflow: float, channels: int, reserved: int
 ) -> tuple[float, float]:
@@ -44,13 +45,13 @@ def erlang_b_reserved(
     return full, overflow_blocking
 
 
-@njit(cache=True)
+@kernel
 def kaufman_roberts(erlangs: Floats, sizes: Ints, channels: int) -> Floats:
     """The blocking of each class, whose calls take ``sizes`` channels. Exact; O(C · classes)."""
     return roberts_reserved(erlangs, sizes, sizes, channels)
 
 
-@njit(cache=True)
+@kernel
 def roberts_reserved(erlangs: Floats, sizes: Ints, needs: Ints, channels: int) -> Floats:
     """Blocking when a call is let in only if ``needs`` channels are free.
 
@@ -79,7 +80,7 @@ def roberts_reserved(erlangs: Floats, sizes: Ints, needs: Ints, channels: int) -
     return blocking
 
 
-@njit(cache=True)
+@kernel
 def uniform_asymptotic(erlangs: Floats, sizes: Ints, channels: int) -> Floats:
     """Mitra and Morrison's approximation to ``kaufman_roberts``, in O(classes).
 
@@ -90,7 +91,7 @@ def uniform_asymptotic(erlangs: Floats, sizes: Ints, channels: int) -> Floats:
     return blocking
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fill_uniform_asymptotic(erlangs: Floats, sizes: Ints, channels: int, blocking: Floats) -> None:
     """``uniform_asymptotic`` into ``blocking``: a new array would cost as much as the formula."""
     tilt = _saddle_point(erlangs, sizes, channels)
@@ -113,7 +114,7 @@ def fill_uniform_asymptotic(erlangs: Floats, sizes: Ints, channels: int, blockin
         blocking[k] = min(full * states, 1.0)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _saddle_point(erlangs: Floats, sizes: Ints, channels: int) -> float:
     """The t at which Σ a d e^(dt) = C; infinite for a link so idle that nothing is blocked."""
     if len(sizes) == 1:
@@ -141,7 +142,7 @@ def _saddle_point(erlangs: Floats, sizes: Ints, channels: int) -> float:
     return tilt
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _divergence(x: float, growth: float) -> float:
     """x eˣ − eˣ + 1, whose terms cancel near zero."""
     if abs(x) > 0.03:
@@ -149,7 +150,7 @@ def _divergence(x: float, growth: float) -> float:
     return x * x * (1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144 + x / 840)))))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _full_probability(tilt: float, exponent: float, variance: float, skew: float) -> float:
     """The chance that exactly C channels are busy. ``exponent`` is the paper's −F(z*)."""
     deviation = math.sqrt(variance)
@@ -161,7 +162,7 @@ def _full_probability(tilt: float, exponent: float, variance: float, skew: float
     return 1 / (deviation * (_mills_ratio(excess) + correction))
 
 
-@njit(cache=True)
+@kernel
 def _mills_ratio(x: float) -> float:
     """The normal law's tail beyond x, over its density at x."""
     if x < 35:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.teletraffic.link import Floats
 from routefw.teletraffic.routes import Flows
 
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     """[route]: the chance that a call of its flow ends up on it."""
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def offer(flows: Flows, shift: int, blocking: Floats, outcome: Outcome, erlangs: Floats) -> None:
     """Fill ``outcome``, and ``erlangs`` with each cell's reduced load, from its ``blocking``."""
     first_route, first_hop, cells = flows.first_route, flows.first_hop, flows.cells
@@ -50,7 +50,7 @@ def offer(flows: Flows, shift: int, blocking: Floats, outcome: Outcome, erlangs:
         erlangs[cell] /= max(1 - blocking[cell], _LEAST_PASSING)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fill_carried(flows: Flows, outcome: Outcome) -> None:
     """Multiply each route's chance to accept a call by the chance that it is tried."""
     first_route, refused, carried = flows.first_route, outcome.refused, outcome.carried
@@ -76,7 +76,7 @@ def _fill_carried(flows: Flows, outcome: Outcome) -> None:
         outcome.blocking[flow] = lost
 
 
-@njit(cache=True)
+@kernel
 def _condition_on_overlap(
     flows: Flows, flow: int, shift: int, blocking: Floats, outcome: Outcome
 ) -> None:
@@ -91,7 +91,7 @@ def _condition_on_overlap(
             outcome.carried[route] = 1 - outcome.refused[route]
 
 
-@njit(cache=True)
+@kernel
 def _all_refuse(
     flows: Flows, first: int, start: int, stop: int, shift: int, blocking: Floats
 ) -> float:

@@ -2,12 +2,11 @@
 
 import math
 
-from numba import njit
-
+from routefw._compiling import kernel
 from routefw.teletraffic.link import Floats
 
 
-@njit(cache=True)
+@kernel
 def choose_by_regions(
     costs: Floats,
     losses: Floats,
@@ -37,7 +36,7 @@ def choose_by_regions(
     return best
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _level(value: float, hops: int, over_links: tuple[float, float]) -> int:
     """0 if a metric meets its requested level, 1 if its acceptable level, else 3."""
     mean, least = over_links

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from routefw._compiling import kernel
 from routefw.model import InputError, Network
 from routefw.teletraffic.link import (
     Floats,
@@ -93,7 +93,7 @@ def _require_short_recursions(network: Network, channels: Ints) -> None:
         )
 
 
-@njit(cache=True)
+@kernel
 def fill_blocking(resources: Resources, erlangs: Floats, blocking: Floats) -> None:
     """The blocking of every cell, from its offered erlangs. Both are [resource, class]."""
     sizes = resources.sizes
@@ -108,7 +108,7 @@ def fill_blocking(resources: Resources, erlangs: Floats, blocking: Floats) -> No
                 blocking[r, k] = value
 
 
-@njit(cache=True)
+@kernel
 def _resource_blocking(resources: Resources, r: int, erlangs: Floats) -> Floats:
     sizes, sides = resources.sizes, resources.sides
     channels, reserved = resources.channels[r], resources.reserved[r]
@@ -127,7 +127,7 @@ def _resource_blocking(resources: Resources, r: int, erlangs: Floats) -> Floats:
     return blocking
 
 
-@njit(cache=True)
+@kernel
 def _link_blocking(erlangs: Floats, sizes: Ints, channels: int, reserved: int) -> Floats:
     if reserved and len(sizes) == 2:
         return np.array(erlang_b_reserved(erlangs[0], erlangs[1], channels, reserved))
@@ -137,7 +137,7 @@ def _link_blocking(erlangs: Floats, sizes: Ints, channels: int, reserved: int) -
     return roberts_reserved(erlangs, sizes, needs, channels)
 
 
-@njit(cache=True)
+@kernel
 def _cable_blocking(erlangs: Floats, sizes: Ints, sides: Ints, channels: Ints) -> Floats:
     """Exact blocking on a cable that carries duplex calls beside one-way calls in each direction.
 
@@ -157,7 +157,7 @@ def _cable_blocking(erlangs: Floats, sizes: Ints, sides: Ints, channels: Ints) -
     return blocking
 
 
-@njit(cache=True)
+@kernel
 def _log_weights(erlangs: Floats, sizes: Ints, channels: int) -> Floats:
     """The Kaufman–Roberts recursion in logarithms, since here every state is needed."""
     weight = np.full(channels + 1, -np.inf)
@@ -171,14 +171,14 @@ def _log_weights(erlangs: Floats, sizes: Ints, channels: int) -> Floats:
     return weight
 
 
-@njit(cache=True)
+@kernel
 def _log_cumulative(weight: Floats) -> Floats:
     for busy in range(1, len(weight)):
         weight[busy] = np.logaddexp(weight[busy], weight[busy - 1])
     return weight
 
 
-@njit(cache=True)
+@kernel
 def _log_states(both: Floats, forward: Floats, backward: Floats, there: int, back: int) -> float:
     """The weight of the states that fit ``there`` and ``back`` channels."""
     total = -np.inf

@@ -5,9 +5,9 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from routefw._compiling import kernel
 from routefw.model import Path
 from routefw.teletraffic.link import Floats, Ints
 
@@ -50,7 +50,7 @@ class Flows(NamedTuple):
     """[route]: its position in a flattened [flow, slot] array."""
 
 
-@njit(cache=True, boundscheck=True)
+@kernel(boundscheck=True)
 def list_routes(
     paths: NDArray[np.int32], choices: NDArray[np.int32], columns: Ints, cell_of: Ints, shift: int
 ) -> tuple[NDArray[np.uint32], ...]:
@@ -76,7 +76,7 @@ def list_routes(
     return first_route, first_hop[: routes + 1], cells[:hops], slots[:routes]
 
 
-@njit(cache=True)
+@kernel
 def mark_overlaps(flows: Flows, cell_count: int, shift: int) -> None:
     """Fill ``flows.overlapping``. A call meets only one of its sticky alternates."""
     first_route, first_hop, cells = flows.first_route, flows.first_hop, flows.cells

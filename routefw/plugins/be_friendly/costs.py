@@ -1,9 +1,9 @@
 """Which links can take a request, and what each costs, compiled."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from routefw import kernel
 from routefw.plugins.be_friendly.search import Floats, Ints, two_stage_path
 
 LINK = np.dtype(
@@ -27,7 +27,7 @@ MM1, CONGESTION_PRICE, NO_TIE_BREAK = range(3)
 UNUSABLE, NO_ROOM, PROTECTED, FEASIBLE = range(4)
 
 
-@njit(cache=True)
+@kernel
 def choose_path(
     links: NDArray[np.void],
     graph: tuple[Ints, Ints],
@@ -49,7 +49,7 @@ def choose_path(
     return UNUSABLE, path
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _assess(
     links: NDArray[np.void],
     ledger: tuple[NDArray[np.bool_], Ints, Ints, Ints],
@@ -80,14 +80,14 @@ def _assess(
     return verdict, base, harm
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _base_cost(rule: int, link: np.void, needed_bps: float, residual_bps: int) -> float:
     if rule == INVERSE_RESIDUAL:
         return float(np.rint(link["inverse_residual_scale"] / residual_bps))
     return needed_bps if rule == EFFECTIVE_BANDWIDTH else 1.0
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _harm(rule: int, link: np.void, available_bps: int, taken_bps: float) -> float:
     if rule == MM1:
         # (12) without γ, which scales all paths alike. With no margin, the slack can reach zero.
@@ -97,7 +97,7 @@ def _harm(rule: int, link: np.void, available_bps: int, taken_bps: float) -> flo
     return float(link["price"] * taken_bps) if rule == CONGESTION_PRICE else 0.0
 
 
-@njit(cache=True)
+@kernel
 def _both_ways(
     reverses: Ints, verdict: Ints, base: Floats, harm: Floats
 ) -> tuple[Ints, Floats, Floats]:

@@ -7,10 +7,9 @@ among the best-effort demands, each weighted by its load.
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from routefw import Path
+from routefw import Path, kernel
 
 TOLERANCE = 0.002
 """The prices stand when no link is asked for more than this above what it has."""
@@ -36,7 +35,7 @@ class FairPrices:
         return self._prices
 
 
-@njit(cache=True)
+@kernel
 def _equilibrate(
     prices: NDArray[np.float64],
     available: NDArray[np.float64],

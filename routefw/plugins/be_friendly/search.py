@@ -6,10 +6,9 @@ wrong. Base costs are whole numbers, so ties are exact. An infinite base cost ba
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from routefw import Network
+from routefw import Network, kernel
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -22,7 +21,7 @@ def adjacency(network: Network) -> tuple[Ints, Ints]:
     return arcs, np.searchsorted(arcs[:, 1], np.arange(len(network.nodes) + 1))
 
 
-@njit(cache=True)
+@kernel
 def two_stage_path(
     arcs: Ints, starts: Ints, base: Floats, harm: Floats, source: int, target: int, hop_limit: int
 ) -> Ints:
@@ -33,7 +32,7 @@ def two_stage_path(
     return path
 
 
-@njit(cache=True)
+@kernel
 def _dijkstra(
     arcs: Ints, starts: Ints, base: Floats, harm: Floats, source: int, target: int
 ) -> Ints:
@@ -59,7 +58,7 @@ def _dijkstra(
     return path[first:]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _take_nearest(frontier: Ints, size: int, best: Floats) -> int:
     """A backbone's frontier is so small that a scan finds this sooner than a heap."""
     place, least = 0, (np.inf, np.inf)
@@ -72,7 +71,7 @@ def _take_nearest(frontier: Ints, size: int, best: Floats) -> int:
     return node
 
 
-@njit(cache=True)
+@kernel
 def _bellman_ford(
     arcs: Ints, nodes: int, base: Floats, harm: Floats, source: int, target: int, hop_limit: int
 ) -> Ints:

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from routefw import Service
+from routefw import Service, kernel
 from routefw.plugins.mor_s2.pool import Choices, Floats, Pool, disjoint
 from routefw.plugins.mor_s2.problem import Problem, Routing
 from routefw.teletraffic import choose_by_regions
@@ -77,7 +76,7 @@ def rerouted(
     return choices
 
 
-@njit(cache=True)
+@kernel
 def _reroute(
     pool: Pool,
     metrics: Metrics,
@@ -104,7 +103,7 @@ def _reroute(
         choices[flow, 0], choices[flow, 1] = first, second
 
 
-@njit(cache=True)
+@kernel
 def _choose(
     metrics: Metrics, column: int, begin: int, allowed: NDArray[np.bool_], least_hops: int
 ) -> int:

@@ -7,11 +7,10 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
-from routefw import Demand, Network, Path, Scenario
+from routefw import Demand, Network, Path, Scenario, kernel
 from routefw.paths import k_shortest_paths, widest_shortest_path
 from routefw.teletraffic import pad_paths
 
@@ -52,7 +51,7 @@ class Pool(NamedTuple):
         return np.column_stack([first, np.full_like(first, -1)])
 
 
-@njit(cache=True)
+@kernel
 def _sums(paths: NDArray[np.int32], hops: NDArray[np.int32], per_link: Floats) -> Floats:
     total = np.zeros((len(paths), per_link.shape[1]))
     for row in range(len(paths)):
@@ -62,7 +61,7 @@ def _sums(paths: NDArray[np.int32], hops: NDArray[np.int32], per_link: Floats) -
     return total
 
 
-@njit(cache=True)
+@kernel
 def disjoint(paths: NDArray[np.int32], one: int, other: int) -> bool:
     """Whether two rows share no link."""
     for link in paths[one]:

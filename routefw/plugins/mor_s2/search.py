@@ -7,11 +7,10 @@ moves are tried on the full model, and kept only if it confirms them.
 from contextlib import suppress
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from routefw import Progress
+from routefw import Progress, kernel
 from routefw.plugins.mor_s2.mmra import Flows
 from routefw.plugins.mor_s2.pool import Choices, Floats, Pool, disjoint
 from routefw.plugins.mor_s2.problem import Problem, Routing
@@ -134,7 +133,7 @@ class _Moves:
         self._gains[flows] = problem.erlangs[flows] * gains
 
 
-@njit(cache=True)
+@kernel
 def _best_moves(
     pool: Pool,
     prices: tuple[Floats, Floats],

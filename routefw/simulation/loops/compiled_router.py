@@ -6,8 +6,9 @@ A test holds the two to the same decisions on one trace.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from routefw._compiling import kernel
 
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
@@ -100,7 +101,7 @@ _PRESENT, _FREE, IN_USE = range(3)
 
 # Passing arrays from one function to another would cost more than the work, were the functions
 # not inlined and free of reference counting. None of them allocates.
-_compiled = njit(cache=True, forceinline=True, _nrt=False)  # type: ignore[call-overload]
+_compiled = kernel(allocates=False)
 
 
 @_compiled
