@@ -1,20 +1,17 @@
-"""``compare``: run every case of a sweep on the workers, and keep each as it finishes."""
+"""``compare``: plan and simulate every case of a sweep."""
 
-import logging
-import math
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+from routefw import formats
 from routefw.analysis import evaluate
 from routefw.experiments.comparison import Comparison
 from routefw.experiments.grid import Case, expand
-from routefw.experiments.resuming import KeptRuns
-from routefw.experiments.workers import Workers, open_workers
+from routefw.experiments.resuming import Record, digest
+from routefw.experiments.runner import Runner
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Scenario
 from routefw.routing import BoundMethod, Method, MethodLike, find_method
@@ -24,8 +21,6 @@ from routefw.simulation.run_length import AskedLength, Budget, RunLength
 from routefw.simulation.simulating import checked_faults, warn_of_unseen
 from routefw.simulation.statistics.summary import Statistics
 from routefw.simulation.statistics.tally import Tally
-
-_log = logging.getLogger(__name__)
 
 _USUAL_UPDATE_INTERVAL_S = 60.0
 
@@ -66,21 +61,17 @@ def compare(
         raise InputError("a run length or a fault needs simulation; leave out one or the other")
     faults = checked_faults(scenario, faults)
     length = _common_length(scenario, found, asked, faults) if simulate else None
-    study = _Study(scenario, seed, length, faults)
-    kept = KeptRuns(keep, scenario, (seed, length, faults)) if keep else None
-    distinct = {case.identity: case for case in cases}
-    outcomes = _resumed(kept, distinct) if kept and resume else {}
-    resumed = sum(case.identity in outcomes for case in cases)
-    with open_workers(workers, scheduler) as pool:
-        left = [case for identity, case in distinct.items() if identity not in outcomes]
-        if simulate and not scheduler and any(follows_plan(c.method, faults) for c in left):
+    shared = _Shared(scenario, seed, length, faults)
+    runs = [_CaseRun(case, shared) for case in {case.identity: case for case in cases}.values()]
+
+    def prepare(left: Sequence[_CaseRun]) -> None:
+        if simulate and any(follows_plan(run.method, faults) for run in left):
             compile_loop()
-        for case, outcome in study.run(left, pool, progress or (lambda _: None)):
-            outcomes[case.identity] = outcome
-            if isinstance(outcome, Exception):
-                _log.warning("%s failed: %s", case.name, outcome)
-            elif kept:
-                kept.put(case, outcome)
+
+    runner = Runner(workers, scheduler, keep, resume, progress)
+    outcomes = {run.case.identity: outcome for run, outcome in runner.finish(runs, prepare)}
+    kept = {runs[position].case.identity for position in runner.resumed}
+    resumed = sum(case.identity in kept for case in cases)
     return Comparison(scenario.name, seed, length, cases, outcomes, resumed)
 
 
@@ -99,15 +90,6 @@ def _common_length(
     return length
 
 
-def _resumed(kept: KeptRuns, cases: Mapping[str, Case]) -> dict[str, dict[str, Any] | Exception]:
-    records = {identity: record for identity, case in cases.items() if (record := kept.get(case))}
-    if records:
-        _log.info(
-            "%d of %d runs were already finished in %s", len(records), len(cases), kept.folder
-        )
-    return dict(records)
-
-
 class _Share(NamedTuple):
     """A plan's metrics, and some of its replications by number."""
 
@@ -116,65 +98,74 @@ class _Share(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Study:
-    """What every case has in common. It travels to the workers."""
+class _Shared:
+    """What every case has in common."""
 
     scenario: Scenario
     seed: int
     length: RunLength | None
     faults: tuple[Fault, ...]
 
-    def run(
-        self, cases: Sequence[Case], workers: Workers, progress: Progress
-    ) -> Iterator[tuple[Case, dict[str, Any] | Exception]]:
-        """Yield each case once, with its record or its first error."""
-        # Each share of a case plans again, so cases are shared out only to fill idle workers.
-        replications = self.length.replications if self.length else 1
-        shares = min(replications, math.ceil(workers.count / max(len(cases), 1)))
-        jobs = [
-            partial(self._work, case, range(first, replications, shares))
-            for case in cases
-            for first in range(shares)
-        ]
-        arrived, done = defaultdict[int, list[_Share]](list), set[int]()
-        progress(f"0 of {len(cases)} runs done")
-        with closing(workers.run(jobs)) as outcomes:
-            for job, outcome in outcomes:
-                if (number := job // shares) in done:
-                    continue
-                if isinstance(outcome, Exception):
-                    yield cases[number], outcome
-                elif len(parts := arrived[number]) + 1 < shares:
-                    parts.append(outcome)
-                    continue
-                else:
-                    yield (
-                        cases[number],
-                        self._record(cases[number], [*arrived.pop(number), outcome]),
-                    )
-                done.add(number)
-                progress(f"{len(done)} of {len(cases)} runs done")
+    @cached_property
+    def fingerprint(self) -> str:
+        rest = repr((self.seed, self.length, self.faults))
+        return digest(formats.scenario_to_json(self.scenario), rest.encode())
 
-    def _work(self, case: Case, replications: range) -> _Share:
-        scenario = self.scenario.scaled(case.load)
-        plan = BoundMethod(case.method, case.options, self.seed).compute_plan(scenario)
+
+@dataclass(frozen=True)
+class _CaseRun:
+    """A case's plan and its replications. It travels to the workers."""
+
+    case: Case
+    shared: _Shared
+
+    @property
+    def name(self) -> str:
+        return self.case.name
+
+    @property
+    def method(self) -> Method:
+        return self.case.method
+
+    @property
+    def size(self) -> float:
+        return 1.0
+
+    def fingerprint(self) -> str:
+        return self.shared.fingerprint + self.case.identity
+
+    def jobs(self, workers: int) -> list[Callable[[], _Share]]:
+        replications = self.shared.length.replications if self.shared.length else 1
+        shares = min(replications, workers)
+        return [partial(self._work, range(first, replications, shares)) for first in range(shares)]
+
+    def _work(self, replications: range) -> _Share:
+        case, shared = self.case, self.shared
+        scenario = shared.scenario.scaled(case.load)
+        plan = BoundMethod(case.method, case.options, shared.seed).compute_plan(scenario)
         evaluated = evaluate(plan, blocking=False).to_json()
         metrics = {k: v for k, v in evaluated.items() if not isinstance(v, list | tuple | dict)}
-        if not (length := self._length_at(case.load)):
+        delivered = 1 - metrics["unrouted_mbps"] / (scenario.total_demand_mbps or 1.0)
+        shown = {"max_utilization": metrics["max_utilization"], "delivered_share": delivered}
+        metrics = shown | metrics | shown
+        if not (length := self._length):
             return _Share(metrics, {})
-        experiment = Experiment(plan, case.method, case.options, self.seed, length, self.faults)
+        experiment = Experiment(plan, case.method, case.options, shared.seed, length, shared.faults)
         return _Share(metrics, {number: experiment.replicate(number) for number in replications})
 
-    def _length_at(self, load: float) -> RunLength | None:
-        if self.length and self.length.requests:
-            return replace(self.length, duration_s=self.length.duration_s / load)
-        return self.length
+    @property
+    def _length(self) -> RunLength | None:
+        length = self.shared.length
+        if length and length.requests:
+            return replace(length, duration_s=length.duration_s / self.case.load)
+        return length
 
-    def _record(self, case: Case, shares: Sequence[_Share]) -> dict[str, Any]:
-        record: dict[str, Any] = {"metrics": shares[0].metrics}
-        if length := self._length_at(case.load):
-            tallies = {number: t for share in shares for number, t in share.tallies.items()}
-            statistics = Statistics(self.scenario, length, [tallies[n] for n in sorted(tallies)])
+    def record(self, results: Sequence[_Share]) -> Record:
+        record: Record = {"metrics": results[0].metrics}
+        if length := self._length:
+            tallies = {number: t for share in results for number, t in share.tallies.items()}
+            in_order = [tallies[number] for number in sorted(tallies)]
+            statistics = Statistics(self.shared.scenario, length, in_order)
             record["summary"] = statistics.summary()
             record["samples"] = {name: row.tolist() for name, row in statistics.samples.items()}
         return record

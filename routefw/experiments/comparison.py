@@ -15,10 +15,12 @@ from routefw.simulation.statistics.summary import MEASURES
 
 _PLAN_COLUMNS = {
     "max_utilization": "Max utilization",
+    "delivered_share": "Delivered share",
     "bandwidth_usage_mbps": "Usage, Mbit/s",
     "lsps": "LSPs",
     "unrouted_mbps": "Unrouted, Mbit/s",
 }
+_DROPPING = "A plan that delivers less than all has a lower utilization for that reason alone."
 _MEASURE_COLUMNS = ("Blocking", "Worst pair", "Bandwidth denial")
 
 
@@ -135,7 +137,9 @@ class Comparison:
     def tables(self) -> list[Table]:
         plans = [[run[name] for name in _PLAN_COLUMNS] for run in self.runs]
         title = f"Plans for {self.scenario_name or 'the network'}"
-        tables = [self._table(title, self.runs, list(_PLAN_COLUMNS.values()), plans)]
+        table = self._table(title, self.runs, list(_PLAN_COLUMNS.values()), plans)
+        dropping = any(run["unrouted_mbps"] for run in self.runs)
+        tables = [table._replace(note=_DROPPING) if dropping else table]
         if self.length and self.runs:
             tables.append(self._simulated())
         if self.length and any(run["difference"] for run in self.runs):

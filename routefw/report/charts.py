@@ -1,5 +1,6 @@
 """The figures that a result's JSON has the data for."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -22,19 +23,20 @@ from routefw.report.style import (
 
 Record = Mapping[str, Any]
 
-_PERCENT = {"tickformat": ".3~%", "rangemode": "tozero"}
+PERCENT = {"tickformat": ".3~%", "rangemode": "tozero"}
+ALL = 1 - 1e-9
+"""A delivered share that differs from the whole only by rounding."""
 _MEASURES = {
     "blocking": "Blocking",
     "max_pair_blocking": "Worst pair's blocking",
     "bandwidth_denial": "Bandwidth denial",
-    "max_utilization": "Planned maximum utilization",
 }
 _INTERVALS = "Bars are 95% confidence intervals."
 
 
 def link_loads(network: Network, utilization: NDArray[np.float64]) -> Figure:
     order = np.argsort(-utilization, kind="stable")
-    plot = new_plot({"title": "Links, busiest first"}, {"title": "Utilization", **_PERCENT})
+    plot = new_plot({"title": "Links, busiest first"}, {"title": "Utilization", **PERCENT})
     plot.add_bar(
         x=np.arange(1, len(order) + 1),
         y=utilization[order],
@@ -74,7 +76,7 @@ def worst_failures(failures: Sequence[Record]) -> Iterator[Figure]:
         (
             "max_utilization",
             "Failures that load most",
-            {"title": "Maximum utilization", **_PERCENT},
+            {"title": "Maximum utilization", **PERCENT},
         ),
     ):
         worst = sorted((f for f in failures if f[field]), key=lambda f: f[field])[-12:]
@@ -86,7 +88,7 @@ def worst_failures(failures: Sequence[Record]) -> Iterator[Figure]:
 
 
 def blocking_over_time(intervals: Sequence[Record]) -> Figure:
-    plot = new_plot({"title": "Minutes"}, {"title": "Blocking", **_PERCENT, "minallowed": 0})
+    plot = new_plot({"title": "Minutes"}, {"title": "Blocking", **PERCENT, "minallowed": 0})
     minutes = [(interval["start_s"] + interval["end_s"]) / 120 for interval in intervals]
     for number, (field, name) in enumerate(
         (("blocking", "all calls"), ("max_pair_blocking", "worst pair"))
@@ -96,7 +98,7 @@ def blocking_over_time(intervals: Sequence[Record]) -> Figure:
 
 
 def blocking_by_service(services: Mapping[str, Record]) -> Figure:
-    plot = new_plot({"title": "Service", "type": "category"}, {"title": "Blocking", **_PERCENT})
+    plot = new_plot({"title": "Service", "type": "category"}, {"title": "Blocking", **PERCENT})
     estimates = [service["blocking"] for service in services.values()]
     _add_series(plot, 0, "blocking", [*map(plain, services)], estimates, joined=False)
     return Figure("Blocking by service", plot, _INTERVALS)
@@ -107,12 +109,37 @@ def comparison(runs: Sequence[Record], sweep: Mapping[str, Sequence[Any]]) -> It
         if any(values := [run.get(field) for run in runs]):
             caption = _INTERVALS if any(isinstance(value, Mapping) for value in values) else ""
             yield Figure(title, _sweep_plot(title, runs, values, sweep), caption)
+    yield from utilization_along(runs, sweep, "Planned maximum utilization")
     differences = [run.get("difference") for run in runs]
     if first := next(filter(None, differences), None):
         values = [difference and difference["blocking"] for difference in differences]
         plot = _sweep_plot("Difference in blocking", runs, values, sweep)
         title = f"Blocking less that of {first['baseline']}"
         yield Figure(title, plot, f"On the same arrivals. {_INTERVALS}")
+
+
+def utilization_along(
+    runs: Sequence[Record], sweep: Mapping[str, Sequence[Any]], title: str
+) -> Iterator[Figure]:
+    """Leaving traffic out lowers utilization, so such a point is marked with what it delivers."""
+    if not any(run.get("max_utilization") is not None for run in runs):
+        return
+    shares = [run.get("delivered_share", 1.0) for run in runs]
+    points = [
+        {"mean": run["max_utilization"], "note": delivers(share) if share < ALL else ""}
+        for run, share in zip(runs, shares, strict=True)
+    ]
+    if min(shares) >= ALL:
+        yield Figure(title, _sweep_plot(title, runs, points, sweep), "All traffic is delivered.")
+        return
+    caption = "A hollow point leaves traffic out, and cannot be compared with the others."
+    yield Figure(title, _sweep_plot(title, runs, points, sweep), caption)
+    yield Figure("Delivered share", _sweep_plot("Delivered share", runs, shares, sweep))
+
+
+def delivers(share: float) -> str:
+    """Rounded down, so that a small loss does not read as none."""
+    return f"delivers {math.floor(share * 1000 + 1e-6) / 10:g}%"
 
 
 def _sweep_plot(
@@ -129,7 +156,7 @@ def _sweep_plot(
         steps = [point[along]] if along in point else sweep.get(along, [method])
         if value is not None:
             points += [(step if isinstance(step, Real) else plain(step), value) for step in steps]
-    plot = new_plot({"title": plain(along)}, {"title": title, **_PERCENT}, showlegend=bool(along))
+    plot = new_plot({"title": plain(along)}, {"title": title, **PERCENT}, showlegend=bool(along))
     for number, (name, points) in enumerate(series.items()):
         if points:
             x, y = zip(*points, strict=True)
@@ -154,17 +181,24 @@ def planned_against_measured(links: Sequence[Record]) -> Figure:
 def _add_series(
     plot: go.Figure, number: int, name: str, x: Sequence[Any], y: Sequence[Any], joined: bool = True
 ) -> None:
-    """Add plain values, or estimates with their intervals."""
+    """Add plain values, or estimates with their intervals. One with a ``note`` is hollow."""
     estimates = [value if isinstance(value, Mapping) else {"mean": value} for value in y]
+    notes = [estimate.get("note", "") for estimate in estimates]
+    colour = SERIES_COLOURS[number % len(SERIES_COLOURS)]
+    symbol = SERIES_SYMBOLS[number % len(SERIES_SYMBOLS)]
     plot.add_scatter(
         x=x,
         y=[estimate["mean"] for estimate in estimates],
         error_y={"array": [e.get("ci95") for e in estimates], "thickness": 1, "width": 3},
         name=plain(name),
-        mode="lines+markers" if joined else "markers",
+        mode=("lines+markers" if joined else "markers") + "+text" * (any(notes) and len(x) <= 8),
+        text=notes,
+        textposition="bottom center",
+        textfont={"color": colour, "size": 11},
+        cliponaxis=False,
         marker={
-            "color": SERIES_COLOURS[number % len(SERIES_COLOURS)],
-            "symbol": SERIES_SYMBOLS[number % len(SERIES_SYMBOLS)],
+            "color": colour,
+            "symbol": [symbol + "-open" * bool(note) for note in notes],
             "size": 4 if len(x) > 30 else 9,
         },
     )

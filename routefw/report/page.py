@@ -34,8 +34,6 @@ def write_report(
     ``command`` is shown as the way to reproduce it.
     """
     # Plotly is slow to import, and every command imports this package for its tables.
-    from plotly.offline import get_plotlyjs
-
     from routefw.report import charts
     from routefw.report.network_map import NetworkMap
 
@@ -48,12 +46,26 @@ def write_report(
         figures = [drawing.figure(utilization), *figures, charts.link_loads(network, utilization)]
         trunks = drawing.trunks()
     tables = [*result.tables(), _provenance(document, plan, command)]
+    write_page(path, _title(document, plan), figures, tables, _verdict(document), trunks)
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    title: str,
+    figures: Sequence["Figure"],
+    tables: Sequence[Table],
+    verdict: str = "",
+    trunks: Any = None,
+) -> None:
+    """With ``trunks``, the first figure is the map."""
+    from plotly.offline import get_plotlyjs
+
     data = {"plots": [json.loads(figure.plot.to_json()) for figure in figures], "map": trunks}
     page = Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
-        title=escape(_title(document, plan)),
-        verdict=_verdict(document),
+        title=escape(title),
+        verdict=verdict,
         style=(_ASSETS / "page.css").read_text("utf-8"),
-        figures="\n".join(_figure(f, is_map=bool(plan) and f is figures[0]) for f in figures),
+        figures="\n".join(_figure(f, is_map=bool(trunks) and f is figures[0]) for f in figures),
         tables="\n".join(map(_table, tables)),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),

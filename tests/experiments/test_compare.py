@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import routefw
-from routefw import InputError, compare
+from routefw import Demand, InputError, Network, Scenario, compare
+from routefw.report import charts
 from routefw.routing import discovery, use_plugin
 from tests.simulation.cases import agrees, erlang_b, triangle
 
@@ -217,3 +218,16 @@ def test_dask_gives_the_local_results_for_a_single_file_plugin_though_a_worker_i
 def test_a_bad_comparison_is_refused_before_anything_runs(methods, arguments, message):
     with pytest.raises(InputError, match=message):
         compare(triangle(), methods, **arguments)
+
+
+def test_every_row_and_table_has_the_delivered_share_beside_the_utilization():
+    scenario = Scenario(Network.duplex([("A", "B", 10)]), [Demand(*"AB", 15), Demand(*"BA", 5)])
+    result = compare(scenario, ["shortest-path", "cspf"], simulate=False, workers=0)
+    assert [list(row.items())[1:3] for row in result.rows()] == [
+        [("max_utilization", 1.5), ("delivered_share", 1)],
+        [("max_utilization", 0.5), ("delivered_share", 0.25)],
+    ]
+    assert result.tables()[0].rows[1][:3] == ("cspf", 0.5, 0.25)
+    utilization, delivered = charts.comparison(result.runs, {})
+    assert [trace.text for trace in utilization.plot.data] == [("",), ("delivers 25%",)]
+    assert [trace.y for trace in delivered.plot.data] == [(1,), (0.25,)]

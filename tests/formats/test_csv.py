@@ -148,6 +148,12 @@ def test_exported_text_is_never_a_formula_and_reads_back(tmp_path):
     assert [row.text("name") for row in read_table(tmp_path / "out.csv", {"name": ()})] == names
 
 
+def test_a_key_that_only_a_late_record_has_gets_its_column(tmp_path):
+    write_csv(tmp_path / "out.csv", [*({"n": n} for n in range(20_001)), {"own": "x", "n": -1}])
+    lines = (tmp_path / "out.csv").read_text().splitlines()
+    assert (lines[:2], lines[-2:], len(lines)) == (["n,own", "0,"], ["20000,", "-1,x"], 20_003)
+
+
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(save, tmp_path):
     def failing_rows():
         yield from ({"n": n} for n in range(50_000))

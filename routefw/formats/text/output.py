@@ -3,11 +3,13 @@
 import csv
 import io
 import os
+import pickle
 import re
 import stat
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count, islice
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 from routefw.formats.text.document import FilePath
@@ -16,6 +18,7 @@ from routefw.model import InputError
 FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]|'*#(?![^ #])")
 """Text that would be run by a spreadsheet or skipped as a comment, with any guard before it."""
 _CHUNK_ROWS = 20_000
+_SPOOL_BYTES = 2**23
 
 
 def write_atomically(path: FilePath, content: str | bytes | Iterable[bytes]) -> None:
@@ -50,13 +53,21 @@ def _replace(target: Path, chunks: Iterable[bytes]) -> None:
 
 
 def write_csv(path: FilePath, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write flat records as they come, under the keys of the first.
+    """Write flat records, with a column for every key that any of them has.
 
     Text such as ``=A1`` gets a leading apostrophe, so that a spreadsheet does not run it.
     """
-    records = iter(rows)
-    first = list(islice(records, 1))
-    write_atomically(path, _csv_chunks(chain(first, records), list(first[0])) if first else b"")
+    records, columns = iter(rows), dict[str, None]()
+    # The header is known only after the last record, and until then the records wait on disk.
+    with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+        chunks = 0
+        while chunk := list(map(dict, islice(records, _CHUNK_ROWS))):
+            columns |= dict.fromkeys(chain.from_iterable(chunk))
+            pickle.dump(chunk, spool)
+            chunks += 1
+        spool.seek(0)
+        waiting = chain.from_iterable(pickle.load(spool) for _ in range(chunks))
+        write_atomically(path, _csv_chunks(waiting, list(columns)) if chunks else b"")
 
 
 def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> bytes:
