@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,7 +24,16 @@ _PLAIN_PROGRESS_EVERY_S = 5.0
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    """A last field that is an iterator is printed as a list, an item a line, as it comes."""
+    fields = list(document.items()) if isinstance(document, dict) else []
+    if not (fields and isinstance(items := fields[-1][1], Iterator)):
+        print(json.dumps(document, indent=2, allow_nan=False))
+        return
+    head = json.dumps(document | {fields[-1][0]: []}, indent=2, allow_nan=False)
+    sys.stdout.write(head.removesuffix("]\n}"))
+    encode, separators = json.JSONEncoder(allow_nan=False).encode, chain([""], repeat(","))
+    sys.stdout.writelines(f"{next(separators)}\n    {encode(item)}" for item in items)
+    print("\n  ]\n}")
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,7 @@ class Output(OptionGroup):
 
             write_csv(self.csv, result.rows())
         if self.as_json:
-            print_json(result.to_json())
+            print_json(getattr(result, "streamed_json", result.to_json)())
         else:
             from routefw.report import print_tables
 

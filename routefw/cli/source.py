@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,11 +20,10 @@ DecimalMark = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class Source(OptionGroup):
-    input: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A file, example:NAME or topohub:GROUP/NAME.")
-    ]
+@dataclass(frozen=True, kw_only=True)
+class Reading(OptionGroup):
+    """How to read an input."""
+
     demands: Annotated[
         str | None,
         typer.Option(metavar="FILE|gravity|uniform|none", help="The traffic to route."),
@@ -47,18 +46,28 @@ class Source(OptionGroup):
         typer.Option("--unit", metavar="UNIT", help="Of rates that name none. Default: Mbit/s."),
     ] = None
 
+    def arguments(self) -> dict[str, Any]:
+        """The flags as ``load`` takes them."""
+        return {
+            "demands": self.demands,
+            "load": self.load_factor,
+            "capacity": self.capacity,
+            "seed": self.seed,
+            "format": self.input_format,
+            "charset": self.charset,
+            "decimal": self.decimal,
+            "unit": self.unit,
+        }
+
+
+@dataclass(frozen=True)
+class Source(Reading):
+    input: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A file, example:NAME or topohub:GROUP/NAME.")
+    ]
+
     def load(self) -> "routefw.Scenario":
-        return routefw.load(
-            self.input,
-            demands=self.demands,
-            load=self.load_factor,
-            capacity=self.capacity,
-            seed=self.seed,
-            format=self.input_format,
-            charset=self.charset,
-            decimal=self.decimal,
-            unit=self.unit,
-        )
+        return routefw.load(self.input, **self.arguments())
 
     def read_trace(self, file: Path, subject: "routefw.Scenario | routefw.Plan") -> "Trace":
         from routefw.simulation import read_trace

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from routefw.experiments.grid import Case, describe
+from routefw.experiments.grid import Case, describe, swept_values
 from routefw.model import Table
 from routefw.simulation.run_length import RunLength
 from routefw.simulation.statistics.estimates import Estimate
@@ -101,12 +101,7 @@ class Comparison:
 
     @cached_property
     def _sweep(self) -> dict[str, list[Any]]:
-        sweep: dict[str, list[Any]] = {}
-        for case in self._cases:
-            for name, value in case.point.items():
-                if value not in sweep.setdefault(name, []):
-                    sweep[name].append(value)
-        return sweep
+        return swept_values(self._cases)
 
     def to_json(self) -> dict[str, Any]:
         return {

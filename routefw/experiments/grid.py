@@ -1,8 +1,10 @@
-"""The cases of a comparison: each method at each point of a sweep."""
+"""The cases of an experiment: each method at each point of a sweep."""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -11,6 +13,8 @@ from routefw.model.errors import require_amount
 from routefw.routing import Method
 
 LOAD = "load"
+
+_MOST_STEPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Case:
     def shown_options(self) -> dict[str, Any]:
         return self.method.parse_options(self.options).model_dump(mode="json")
 
-    @property
+    @cached_property
     def identity(self) -> str:
         """Equal for cases that give the same result, as when a method lacks the swept option."""
         return json.dumps([self.method.name, self.load, self.shown_options], sort_keys=True)
@@ -37,6 +41,20 @@ class Case:
     @property
     def name(self) -> str:
         return describe(self.method.name, self.point)
+
+    def narrowed(self) -> "Case":
+        """The same case, without the swept options that its method lacks."""
+        own = {k: v for k, v in self.point.items() if k == LOAD or _field(self.method, k)}
+        return replace(self, point=own)
+
+
+def swept_values(cases: Sequence[Case]) -> dict[str, list[Any]]:
+    sweep: dict[str, list[Any]] = {}
+    for case in cases:
+        for name, value in case.point.items():
+            if value not in sweep.setdefault(name, []):
+                sweep[name].append(value)
+    return sweep
 
 
 def describe(method: str, point: Mapping[str, Any]) -> str:
@@ -114,3 +132,25 @@ def _require_option(name: str, methods: Sequence[Method]) -> None:
     raise InputError(
         f"{', '.join(m.name for m in meant)}: {unknown('option', option, known)}{hint}"
     )
+
+
+def parse_values(text: str) -> list[Any]:
+    """A JSON list, a range, or values between commas. Raises ``ValueError``."""
+    if text.startswith("["):
+        return list(json.loads(text))
+    if ":" in text and "," not in text:
+        return _steps(text)
+    values = [value.strip() for value in text.split(",")]
+    return [None if value == "null" else value for value in values if value]
+
+
+def _steps(text: str) -> list[str]:
+    """In decimal, so that 0.8:1.2:0.1 ends at 1.2."""
+    try:
+        first, last, step = map(Decimal, text.split(":"))
+        count = int((last - first) / step + 1)
+    except (ValueError, ArithmeticError):
+        raise ValueError("write a range as FIRST:LAST:STEP") from None
+    if not 0 < count <= _MOST_STEPS:
+        raise ValueError(f"a range must have from 1 to {_MOST_STEPS:,} values")
+    return [f"{first + number * step:f}" for number in range(count)]

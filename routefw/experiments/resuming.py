@@ -4,6 +4,7 @@ A run's file is named by a digest of all that decides its result, the code inclu
 therefore reused only where it would come out the same.
 """
 
+import base64
 import hashlib
 import json
 import logging
@@ -13,6 +14,9 @@ from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 import routefw
 from routefw import formats
@@ -87,3 +91,12 @@ def _package_digest(module: ModuleType) -> str | None:
 
 def digest(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
+
+
+def packed(values: NDArray[np.float64]) -> str:
+    """An array's numbers as one JSON value, to the last bit."""
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def unpacked(text: str) -> NDArray[np.float64]:
+    return np.frombuffer(base64.b64decode(text), "<f8")

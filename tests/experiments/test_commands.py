@@ -3,7 +3,7 @@
 import pytest
 
 import routefw
-from routefw.cli.compare import _parse_sweeps
+from routefw.cli.experiment_flags import parse_sweeps
 
 
 def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli):
@@ -24,10 +24,10 @@ def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli):
     ],
 )
 def test_a_sweep_is_a_list_or_a_range(sweep, values):
-    assert _parse_sweeps([sweep]) == {"x": values}
+    assert parse_sweeps([sweep]) == {"x": values}
 
 
 @pytest.mark.parametrize("sweep", ["x", "=1", "x=1:2", "x=1:2:0", "x=2:1:1", "x=0:nan:1", "x=[1"])
 def test_a_malformed_sweep_is_refused(sweep):
     with pytest.raises(routefw.InputError, match="--sweep"):
-        _parse_sweeps([sweep])
+        parse_sweeps([sweep])
