@@ -1,35 +1,46 @@
 """Reruns section 3 of the DMAR paper on networks A to E, and writes docs/dmar-rerun.md.
 
-python -m benchmarks.dmar_paper [--size short|paper] [--workers N] [--keep FILE]
+python -m benchmarks.dmar_paper [--size short|paper] [--cpu-minutes N] [--workers N] [--keep FILE]
 """
 
 import argparse
 import json
+import math
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 import routefw
 from routefw.simulation import Estimate
 
 PAGE = Path(__file__).parent.parent / "docs" / "dmar-rerun.md"
 METHODS = ("dar", "modr", "dmar")
-MEAN, WORST, SPREAD = range(3)
+MEAN, WORST, SPREAD, CPU_S = range(4)
 COMPARABLE = 0.05
+COUNTED_FROM_MIN = 4 * 60
+"""The paper discards four hours. By then the sinusoids, in phase at first, have drifted apart."""
+LOOKS = 5
+"""A case starts with a few runs, which are doubled while it is undecided, at most four times."""
+CONFIDENCE = 1 - 0.05 / LOOKS
+"""Each look is another chance of a wrong verdict, so the five share the usual 5%."""
 
 
 class Case(NamedTuple):
     network: str
     load: float
-    runs: int
     warmup_min: int
     counted_min: int
+    first_runs: int = 4
 
     def at_paper_size(self) -> "Case":
-        return self._replace(runs=5, warmup_min=4 * 60, counted_min=20 * 60)
+        counted_min = self.counted_min if self.network in ("c", "e") else 20 * 60
+        return self._replace(first_runs=5, warmup_min=COUNTED_FROM_MIN, counted_min=counted_min)
 
     @property
     def name(self) -> str:
@@ -45,8 +56,27 @@ Findings = Iterator[tuple[str, bool | None]]
 
 
 def measure(case: Case, method: str, seed: int) -> list[float]:
-    """The paper's two objectives, and the gap between the worst and the best service."""
+    """The paper's two objectives, the gap between the worst and the best service, and the cost."""
+    started_s = time.process_time()
+    return [*_blocking(case, method, seed), time.process_time() - started_s]
+
+
+def scenario_of(case: Case) -> routefw.Scenario:
+    """The example, with its sinusoids moved on so that counting begins at the paper's hour 4."""
     scenario = routefw.load(f"example:ten-node-{case.network}", load=case.load)
+    skipped_s = 60 * (COUNTED_FROM_MIN - case.warmup_min)
+
+    def later(demand: routefw.Demand) -> routefw.Demand:
+        if (wave := demand.profile) is None:
+            return demand
+        phase = wave.phase_degrees + 360 * skipped_s / wave.period_s
+        return replace(demand, profile=replace(wave, phase_degrees=phase))
+
+    return replace(scenario, demands=tuple(map(later, scenario.demands)))
+
+
+def _blocking(case: Case, method: str, seed: int) -> list[float]:
+    scenario = scenario_of(case)
     result = routefw.simulate(
         scenario,
         method,
@@ -65,20 +95,22 @@ def measure(case: Case, method: str, seed: int) -> list[float]:
 
 
 def _difference(samples: Samples, rival: str, what: int) -> tuple[float, float]:
-    mean, ci95 = Estimate.of(samples["dmar"][:, what] - samples[rival][:, what])
-    return mean, ci95 or 0.0
+    """The mean of the paired differences, and half the width of its interval."""
+    paired = samples["dmar"][:, what] - samples[rival][:, what]
+    quantile = stdtrit(len(paired) - 1, (1 + CONFIDENCE) / 2)
+    return float(paired.mean()), float(quantile * paired.std(ddof=1) / math.sqrt(len(paired)))
 
 
 def _lower(samples: Samples, rival: str, what: int) -> tuple[str, bool | None]:
-    mean, ci95 = _difference(samples, rival, what)
+    mean, margin = _difference(samples, rival, what)
     name = f"{('mean', 'worst', 'spread')[what]} against {rival}"
-    return name, mean < 0 if abs(mean) > ci95 else None
+    return name, mean < 0 if abs(mean) > margin else None
 
 
 def _near(samples: Samples, rival: str) -> tuple[str, bool | None]:
-    mean, ci95 = _difference(samples, rival, MEAN)
+    mean, margin = _difference(samples, rival, MEAN)
     beyond = abs(mean) - COMPARABLE * samples[rival][:, MEAN].mean()
-    return f"mean against {rival}", bool(beyond < 0) if abs(beyond) > ci95 else None
+    return f"mean against {rival}", bool(beyond < 0) if abs(beyond) > margin else None
 
 
 def better(samples: Samples) -> Findings:
@@ -114,29 +146,29 @@ class Claim(NamedTuple):
     shown: tuple[int, ...] = (MEAN, WORST)
 
 
-OVERLOADED = [Case(network, load, 5, 5, 30) for network in "ab" for load in (1.1, 1.2)]
-NETWORK_D = [Case("d", load, 4, 30, 45) for load in (1, 1.1, 1.2)]
+OVERLOADED = [Case(network, load, 5, 120) for network in "ab" for load in (1.1, 1.2)]
+NETWORK_D = [Case("d", load, 60, 180) for load in (1, 1.1, 1.2)]
 CLAIMS = [
     Claim(
         "One service, nominal load: DMAR is better than both",
-        [Case(network, 1, 5, 5, 60) for network in "ab"],
+        [Case(network, 1, 5, 120) for network in "ab"],
         better,
     ),
     Claim("One service, overload: the three are comparable", OVERLOADED, comparable),
     Claim("…and DMAR's worst pair is under DAR's (3.1.1)", OVERLOADED, worst_under_dar),
     Claim(
         "One service, varying load, full mesh: DMAR is better",
-        [Case("a-sine5", 1, 3, 5, 120), Case("a-sine10", 1, 3, 5, 120), Case("c", 1, 3, 5, 300)],
+        [Case("a-sine5", 1, 5, 1200), Case("a-sine10", 1, 5, 1200), Case("c", 1, 5, 420)],
         better,
     ),
     Claim(
         "…nearly full mesh: a higher mean than DAR, and a lower worst pair",
-        [Case("b-sine5", 1, 3, 5, 120), Case("b-sine10", 1, 3, 5, 120)],
+        [Case("b-sine5", 1, 5, 1200), Case("b-sine10", 1, 5, 1200)],
         trades_mean_for_worst,
     ),
     Claim("Three services, steady load: DMAR is better", NETWORK_D, better),
     Claim("…and fairer (the figure is the spread)", NETWORK_D, fairer, (SPREAD,)),
-    Claim("Three services, varying load: DMAR is better", [Case("e", 1, 3, 30, 240)], better),
+    Claim("Three services, varying load: DMAR is better", [Case("e", 1, 60, 420)], better),
 ]
 
 
@@ -150,27 +182,53 @@ def verdict(findings: Findings) -> str:
     return "holds"
 
 
-def simulate_all(cases: set[Case], workers: int, keep: Path | None) -> dict[Case, Samples]:
-    """Every run of every case. Those in the file ``keep`` are not run again."""
-    done = json.loads(keep.read_text()) if keep and keep.exists() else {}
-    runs = [
-        (c, method, seed) for c in sorted(cases) for method in METHODS for seed in range(c.runs)
-    ]
-    missing = [run for run in runs if repr(run) not in done]
-    with ProcessPoolExecutor(workers) as pool:
-        results = pool.map(measure, *zip(*missing, strict=True))
-        for (case, method, seed), result in zip(missing, results, strict=True):
-            done[repr((case, method, seed))] = result
-            print(f"{len(done)} of {len(runs)}: {case.name}, {method}, {result}", flush=True)
-            if keep:
-                keep.write_text(json.dumps(done))
-    return {
-        case: {
-            method: np.array([done[repr((case, method, seed))] for seed in range(case.runs)])
+class Runs:
+    """Simulates what is asked for, except for the runs that the file ``keep`` already holds."""
+
+    def __init__(self, workers: int | None, keep: Path | None) -> None:
+        self._map = map if workers == 1 else ProcessPoolExecutor(workers).map
+        self._keep = keep
+        self._done = json.loads(keep.read_text()) if keep and keep.exists() else {}
+
+    def samples(self, case: Case, count: int) -> Samples:
+        runs = [(case, method, seed) for seed in range(count) for method in METHODS]
+        missing = [run for run in runs if repr(run) not in self._done]
+        results = self._map(measure, *zip(*missing, strict=True)) if missing else ()
+        for run, result in zip(missing, results, strict=True):
+            self._done[repr(run)] = result
+            print(f"{case.name}, {run[1]}, seed {run[2]}: {result}", flush=True)
+            if self._keep:
+                draft = self._keep.with_name(self._keep.name + ".new")
+                draft.write_text(json.dumps(self._done))
+                draft.replace(self._keep)
+        return {
+            method: np.array([self._done[repr((case, method, seed))] for seed in range(count)])
             for method in METHODS
         }
-        for case in cases
-    }
+
+
+def cpu_s(samples: Samples) -> float:
+    return float(sum(runs[:, CPU_S].sum() for runs in samples.values()))
+
+
+def simulate_all(claims: list[Claim], runs: Runs, budget_s: float) -> dict[Case, Samples]:
+    """Run every case, and then double the cheapest undecided one for as long as the time lasts."""
+    cases = sorted({case for claim in claims for case in claim.cases})
+    results = {case: runs.samples(case, case.first_runs) for case in cases}
+    while True:
+        left_s = budget_s - sum(map(cpu_s, results.values()))
+        undecided = [
+            case
+            for claim in claims
+            for case in claim.cases
+            if verdict(claim.test(results[case])).startswith("undecided")
+            and len(results[case]["dar"]) < case.first_runs * 2 ** (LOOKS - 1)
+            and cpu_s(results[case]) <= left_s
+        ]
+        if not undecided:
+            return results
+        case = min(undecided, key=lambda each: cpu_s(results[each]))
+        results[case] = runs.samples(case, 2 * len(results[case]["dar"]))
 
 
 def table(claims: list[Claim], results: dict[Case, Samples]) -> Iterator[str]:
@@ -185,7 +243,7 @@ def table(claims: list[Claim], results: dict[Case, Samples]) -> Iterator[str]:
                 )
                 for method in METHODS
             ]
-            size = f"{case.runs} × ({case.warmup_min} + {case.counted_min})"
+            size = f"{len(samples['dar'])} × ({case.warmup_min} + {case.counted_min})"
             cells = ["" if row else claim.text, case.name, size, *figures]
             yield f"| {' | '.join([*cells, verdict(claim.test(samples))])} |"
 
@@ -193,17 +251,19 @@ def table(claims: list[Claim], results: dict[Case, Samples]) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.dmar_paper", description=__doc__)
     parser.add_argument("--size", choices=("short", "paper"), default="short")
+    parser.add_argument("--cpu-minutes", type=float, default=60, help="add runs up to this total")
     parser.add_argument("--workers", type=int, default=None, help="default: every core")
     parser.add_argument("--keep", type=Path, help="save each run here, and resume from it")
     arguments = parser.parse_args()
     claims = CLAIMS
     if arguments.size == "paper":
         claims = [c._replace(cases=[case.at_paper_size() for case in c.cases]) for c in claims]
-    cases = {case for claim in claims for case in claim.cases}
-    results = simulate_all(cases, arguments.workers, arguments.keep)
+    runs = Runs(arguments.workers, arguments.keep)
+    results = simulate_all(claims, runs, 60 * arguments.cpu_minutes)
+    print(f"{sum(map(cpu_s, results.values())) / 60:.0f} CPU-minutes in all")
     lines = PAGE.read_text().splitlines()
-    rows = [number for number, line in enumerate(lines) if line.startswith("|")]
-    lines[rows[0] : rows[-1] + 1] = table(claims, results)
+    first = next(number for number, line in enumerate(lines) if line.startswith("| Claim"))
+    lines[first : lines.index("", first)] = table(claims, results)
     PAGE.write_text("\n".join(lines) + "\n")
 
 

@@ -31,6 +31,8 @@ class Options(MethodOptions):
     """The time between two updates of the alternates."""
     weight: float = Field(0.9, gt=0, le=1)
     """The weight b of the newest measurement in the moving average of the traffic."""
+    smooth: bool = True
+    """Measure a service whose calls outlast the interval over its holding time instead."""
     candidates: int = Field(3, ge=0, le=100)
     """A pair with fewer two-link alternates than this gets longer ones, up to this many in all."""
     cycles: int = Field(4, ge=1)
@@ -55,7 +57,12 @@ def update_paths(
 ) -> Plan | None:
     """Search from the alternates in use, at the estimated traffic."""
     problem = AlternateProblem.recall(
-        memory, plan.scenario, measurements, options.candidates, options.weight
+        memory,
+        plan.scenario,
+        measurements,
+        options.candidates,
+        options.weight,
+        smooth=options.smooth,
     )
     search = _Search(problem, problem.candidates.used_by(plan), options)
     return problem.revised(plan, search.run(lambda _: None))

@@ -57,13 +57,18 @@ class AlternateProblem:
         measurements: Measurements,
         at_least: int,
         weight: float,
+        *,
+        smooth: bool = False,
     ) -> Self:
         """The problem that ``update_paths`` keeps in ``memory``, brought up to date.
 
-        The estimate is a moving average, in which the newest measurement has ``weight``.
+        The estimate is a moving average, in which the newest measurement has ``weight``. With
+        ``smooth``, that measurement spans a holding time, where this is longer than the interval.
         """
         problem: Self | None = memory.get("problem")
         erlangs = measurements.offered_erlangs
+        if smooth:
+            erlangs = _over_a_holding_time(memory, scenario, measurements)
         if problem is not None:
             weight = weight if measurements.interval_s else 0.0
             erlangs = weight * erlangs + (1 - weight) * problem.erlangs
@@ -124,6 +129,27 @@ class AlternateProblem:
             update_interval_s=plan.update_interval_s,
         )
         return None if new.trunks == plan.trunks else new
+
+
+def _over_a_holding_time(
+    memory: dict[str, Any], scenario: Scenario, measurements: Measurements
+) -> Floats:
+    """The offered traffic, averaged over each service's holding time or all the time measured.
+
+    The calls in progress arrived over about that long. One short interval's arrivals, times a long
+    holding time, would swing far more than the load on the links does.
+    """
+    newest, interval_s = measurements.offered_erlangs, measurements.interval_s
+    erlangs: Floats
+    erlangs, measured_s = memory.get("smoothed", (newest, 0.0))
+    if interval_s > 0:
+        measured_s += interval_s
+        holding_s = np.array([scenario.calls(s.name).holding_s for s in scenario.services])
+        shares = interval_s / np.clip(holding_s, interval_s, measured_s)
+        share = shares[scenario.service_numbers()]
+        erlangs = share * newest + (1 - share) * erlangs
+    memory["smoothed"] = erlangs, measured_s
+    return erlangs
 
 
 @kernel

@@ -106,6 +106,21 @@ def test_the_estimate_is_a_moving_average_that_outlives_a_failure():
     assert problem.erlangs == pytest.approx([19, 20, 3])
 
 
+def test_long_calls_are_measured_over_their_holding_time():
+    services = [Service(name, calls=Calls(1, holding_s=s)) for name, s in (("a", 60), ("b", 180))]
+    demands = [Demand("A", "B", 1, name, duplex=True) for name in "ab"]
+    scenario, memory = Scenario(triangle(1, 1, 1).network, demands, services), {}
+    failure = measured(60, 60, interval_s=0.0, down=frozenset({2, 3}))
+    steps = measured(30, 30), measured(60, 60), failure, measured(0, 0), measured(60, 60)
+    estimates = [
+        AlternateProblem.recall(memory, scenario, step, 3, 1.0, smooth=True).erlangs
+        for step in steps
+    ]
+    short, long = np.transpose(estimates)
+    assert short == pytest.approx([30, 60, 60, 0, 60])
+    assert long == pytest.approx([30, 45, 45, 30, 40])
+
+
 @both_methods
 def test_routes_leave_a_failed_link_and_return_to_it(method):
     router = Router(routefw.plan(triangle(10, 10, 10), method))
