@@ -1,6 +1,7 @@
 """Linear and mixed-integer programs on HiGHS, kept warm from one solve to the next."""
 
 import math
+import time
 from dataclasses import dataclass
 from threading import Event, Thread
 from typing import Any, Literal
@@ -21,17 +22,26 @@ _STATUSES: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kTimeLimit: "time-limit",
     highspy.HighsModelStatus.kSolutionLimit: "stopped",
+    highspy.HighsModelStatus.kIterationLimit: "stopped",
+    highspy.HighsModelStatus.kObjectiveBound: "stopped",
     highspy.HighsModelStatus.kObjectiveTarget: "stopped",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
+_UNBOUNDED_OR_INFEASIBLE = highspy.HighsModelStatus.kUnboundedOrInfeasible
 _INTERRUPT_POINTS = (
     highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
     highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
     highspy.cb.HighsCallbackType.kCallbackMipInterrupt,
 )
 _SIMPLEX_STRATEGIES = {"dual": 1, "primal": 4, "interior": 1}
+_DEFAULTS = {
+    "time_limit": math.inf,
+    "mip_rel_gap": 1e-6,
+    "solver": "choose",
+    "simplex_strategy": _SIMPLEX_STRATEGIES["dual"],
+}
+"""The options that a solve's arguments can override, for that solve alone."""
 _PATIENCE_S = 1.0
 
 
@@ -66,13 +76,14 @@ class Program:
     """Minimise ``costs · x`` with each row of ``A x``, and each column of ``x``, within bounds.
 
     Rows and columns are numbered in the order added. A scalar stands for the same value
-    everywhere. After any change, the next solve starts from the last basis.
+    everywhere, and NaN is refused. After any change, the next solve starts from the last basis.
     """
 
     def __init__(self) -> None:
         # highspy's type stubs lack some of its methods.
         self._highs: Any = highspy.Highs()
         self._integer = np.zeros(0, bool)
+        self._options: dict[str, Any] = dict(_DEFAULTS)
         self.set_option("output_flag", False)
 
     @property
@@ -93,7 +104,7 @@ class Program:
             matrix = (np.broadcast(lower, upper).size, 0)
         entries, first = sparse.csr_array(matrix), self.rows
         count = entries.shape[0]
-        bounds = _each(lower, count), _each(upper, count)
+        bounds = _bounds(lower, upper, count)
         _check(self._highs.addRows(count, *bounds, *_packed(entries)), "these rows")
         return np.arange(first, first + count)
 
@@ -115,7 +126,7 @@ class Program:
             matrix = (0, np.size(costs))
         entries, first = sparse.csc_array(matrix), self.columns
         count = entries.shape[1]
-        vectors = _each(costs, count), _each(lower, count), _each(upper, count)
+        vectors = _each(costs, count, "cost"), *_bounds(lower, upper, count)
         _check(self._highs.addCols(count, *vectors, *_packed(entries)), "these columns")
         self._integer = np.append(self._integer, np.zeros(count, bool))
         added = np.arange(first, first + count)
@@ -131,17 +142,17 @@ class Program:
 
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         chosen = _numbers(columns)
-        count = len(chosen)
-        _check(self._highs.changeColsCost(count, chosen, _each(costs, count)), "these costs")
+        values = _each(costs, len(chosen), "cost")
+        _check(self._highs.changeColsCost(len(chosen), chosen, values), "these costs")
 
     def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         chosen = _numbers(columns)
-        bounds = _each(lower, len(chosen)), _each(upper, len(chosen))
+        bounds = _bounds(lower, upper, len(chosen))
         _check(self._highs.changeColsBounds(len(chosen), chosen, *bounds), "these bounds")
 
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         chosen = _numbers(rows)
-        bounds = _each(lower, len(chosen)), _each(upper, len(chosen))
+        bounds = _bounds(lower, upper, len(chosen))
         _check(self._highs.changeRowsBounds(len(chosen), chosen, *bounds), "these row bounds")
 
     def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
@@ -152,22 +163,24 @@ class Program:
         self._integer[chosen] = integer
 
     def set_option(self, name: str, value: bool | int | float | str) -> None:
-        """Set any HiGHS option, by its own name."""
-        _check(self._highs.setOptionValue(name, value), f"the option {name}={value}")
+        """Set any HiGHS option, by its own name. A ``time_limit`` holds for each solve."""
+        self._set(name, value)
+        self._options[name] = self._highs.getOptionValue(name)[1]
 
     def solve(
         self,
         *,
         time_limit_s: float = math.inf,
-        gap: float = 1e-6,
+        gap: float | None = None,
         start: ArrayLike | None = None,
-        algorithm: Algorithm = "dual",
+        algorithm: Algorithm | None = None,
     ) -> Solution:
-        """Solve to optimality, which with integers means within the relative ``gap``.
+        """Solve to optimality, which with integers means within the relative ``gap`` (1e-6).
 
         ``start`` gives an integer program a first solution, with a value for every column.
-        ``algorithm`` is for linear programs: ``dual`` simplex resumes best after new rows or
-        bounds, ``primal`` after new columns or costs. All three end on a vertex.
+        ``algorithm`` is for linear programs: ``dual`` simplex, the default, resumes best after new
+        rows or bounds, ``primal`` after new columns or costs. All three end on a vertex. These
+        arguments override what ``set_option`` was given; of two time limits, the shorter holds.
 
         Ctrl-C raises ``KeyboardInterrupt`` within a second; do not use the program afterwards.
         HiGHS may need some seconds more to notice, and Python waits for that before it exits.
@@ -175,23 +188,53 @@ class Program:
         if not self.columns:
             return self._without_columns()
         integer = bool(self._integer.any())
-        # HiGHS times a linear program from its first solve, and an integer one from this solve.
-        spent_s = 0.0 if integer else self._highs.getRunTime()
-        self.set_option("time_limit", spent_s + max(float(time_limit_s), 0.0))
-        self.set_option("mip_rel_gap", float(gap))
-        self.set_option("solver", "ipx" if algorithm == "interior" and not integer else "choose")
-        self.set_option("simplex_strategy", _SIMPLEX_STRATEGIES["dual" if integer else algorithm])
+        if math.isnan(time_limit_s):
+            raise SolverError("the time limit is NaN")
+        deadline = time.monotonic() + min(time_limit_s, self._options["time_limit"])
+        options = {name: self._options[name] for name in ("solver", "simplex_strategy")}
+        options["mip_rel_gap"] = self._options["mip_rel_gap"] if gap is None else float(gap)
+        if algorithm and not integer:
+            options["solver"] = "ipx" if algorithm == "interior" else "choose"
+            options["simplex_strategy"] = _SIMPLEX_STRATEGIES[algorithm]
+        for name, value in options.items():
+            self._set(name, value)
         if start is not None:
             everything = np.arange(self.columns, dtype=np.int32)
-            values = _each(start, self.columns)
+            values = _each(start, self.columns, "start value")
             _check(self._highs.setSolution(self.columns, everything, values), "this start")
-        _run_interruptibly(self._highs)
-        if self._highs.getModelStatus() not in _STATUSES:
+        outcome = self._run(deadline)
+        if outcome not in _STATUSES and outcome != _UNBOUNDED_OR_INFEASIBLE:
             # A basis inherited through many changes can be too ill-conditioned to go on from.
             self._highs.clearSolver()
-            self.set_option("simplex_strategy", _SIMPLEX_STRATEGIES["dual"])
-            _run_interruptibly(self._highs)
+            self._set("simplex_strategy", _SIMPLEX_STRATEGIES["dual"])
+            outcome = self._run(deadline)
+        if outcome == _UNBOUNDED_OR_INFEASIBLE:
+            return self._unbounded_or_infeasible(deadline)
         return self._solution(integer)
+
+    def _set(self, name: str, value: bool | int | float | str) -> None:
+        if isinstance(value, float) and math.isnan(value):
+            raise SolverError(f"the option {name} is NaN")
+        _check(self._highs.setOptionValue(name, value), f"the option {name}={value}")
+
+    def _run(self, deadline: float) -> Any:
+        # HiGHS times a linear program from its first solve, and an integer one from this solve.
+        spent_s = 0.0 if self._integer.any() else self._highs.getRunTime()
+        self._set("time_limit", spent_s + max(deadline - time.monotonic(), 0.0))
+        _run_interruptibly(self._highs)
+        return self._highs.getModelStatus()
+
+    def _unbounded_or_infeasible(self, deadline: float) -> Solution:
+        """HiGHS found a direction that pays without end. Any feasible point can then follow it."""
+        everything, costs = np.arange(self.columns), np.array(self._highs.getLp().col_cost_)
+        self.set_costs(everything, 0.0)
+        if self._run(deadline) == _UNBOUNDED_OR_INFEASIBLE:  # Nothing is unbounded without costs.
+            status: Status = "infeasible"
+        else:
+            any_point = self._solution(bool(self._integer.any()))
+            status = "unbounded" if any_point.feasible else any_point.status
+        self.set_costs(everything, costs)
+        return _without_point(status, math.inf if status == "infeasible" else -math.inf)
 
     def _solution(self, integer: bool) -> Solution:
         outcome, info = self._highs.getModelStatus(), self._highs.getInfo()
@@ -204,7 +247,7 @@ class Program:
             bound = info.mip_dual_bound
         has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if status != "optimal" and not (cut_short and has_point):
-            return Solution(status, math.inf, bound, none, none, none, none)
+            return _without_point(status, bound)
         point, objective = self._highs.getSolution(), info.objective_function_value
         primal = np.array(point.col_value), np.array(point.row_value)
         if integer or status != "optimal":
@@ -216,7 +259,12 @@ class Program:
         model, none, zeros = self._highs.getLp(), np.zeros(0), np.zeros(self.rows)
         if np.all((model.row_lower_ <= zeros) & (zeros <= model.row_upper_)):
             return Solution("optimal", 0.0, 0.0, none, zeros, zeros, none)
-        return Solution("infeasible", math.inf, math.inf, none, none, none, none)
+        return _without_point("infeasible", math.inf)
+
+
+def _without_point(status: Status, bound: float) -> Solution:
+    none = np.zeros(0)
+    return Solution(status, math.inf, bound, none, none, none, none)
 
 
 def _run_interruptibly(highs: Any) -> None:
@@ -246,8 +294,15 @@ def _run_interruptibly(highs: Any) -> None:
         done.wait(_PATIENCE_S)
 
 
-def _each(values: ArrayLike, count: int) -> Floats:
-    return np.ascontiguousarray(np.broadcast_to(np.asarray(values, float), count))
+def _each(values: ArrayLike, count: int, what: str) -> Floats:
+    each = np.ascontiguousarray(np.broadcast_to(np.asarray(values, float), count))
+    if (missing := np.isnan(each)).any():
+        raise SolverError(f"the {what} at position {missing.argmax()} is NaN")
+    return each
+
+
+def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Floats, Floats]:
+    return _each(lower, count, "lower bound"), _each(upper, count, "upper bound")
 
 
 def _numbers(indices: ArrayLike) -> NDArray[np.int32]:
@@ -258,6 +313,11 @@ def _packed(entries: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Fl
     if not entries.has_canonical_format:
         entries = entries.copy()
         entries.sum_duplicates()
+    if np.isnan(entries.data).any():
+        listed = entries.tocoo()
+        first = np.isnan(listed.data).argmax()
+        row, column = listed.row[first], listed.col[first]
+        raise SolverError(f"the coefficient in row {row}, column {column} of the matrix is NaN")
     starts, positions = _numbers(entries.indptr[:-1]), _numbers(entries.indices)
     return entries.nnz, starts, positions, np.asarray(entries.data, float)
 

@@ -66,8 +66,9 @@ def relax(
     relaxation = Relaxation(np.bincount(start, minlength=len(choices.flows)).astype(float), best)
     while True:
         restricted = Restricted(problem, base, options, cost)
-        solution = restricted.program.solve()
-        if not solution.feasible:  # The start fits only within a rounding error.
+        solution = restricted.program.solve(time_limit_s=deadline - time.monotonic())
+        # The time is up, or the start fits only within a rounding error.
+        if solution.status != "optimal":
             return relaxation
         prices = lagrangian(problem, *restricted.prices(solution))
         best = max(best, prices, key=lambda each: each.bound)

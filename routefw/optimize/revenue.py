@@ -1,6 +1,7 @@
 """The most revenue that a network can carry, when not everything fits."""
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from routefw.model import Path, Scenario
-from routefw.optimize.commodities import Commodities
-from routefw.optimize.program import Floats, Program, Solution, SolverError
+from routefw.optimize.commodities import Commodities, PathSet
+from routefw.optimize.program import Floats, Program, SolverError
 
 _TOLERANCE = 1e-9
 _MOST_NODES = 200
@@ -24,7 +25,7 @@ class AdmissionProblem:
     """
 
     def __init__(self, commodities: Commodities, offers: Any) -> None:
-        self._commodities = commodities
+        self._commodities, self._offered_mbps = commodities, offers
         self._known: set[tuple[int, Path]] = set()
         self._unit_mbps = np.where(commodities.mbps > 0, commodities.mbps, 1.0)
         self._program = program = Program()
@@ -33,17 +34,34 @@ class AdmissionProblem:
         self._offers = program.add_columns(
             0, -sparse.diags_array(1 / self._unit_mbps) @ offers, upper=1
         )
-        self._add_paths(np.zeros(len(self._links)), np.ones(len(commodities)))
+        self._add_paths(*self._cheapest(np.zeros(len(self._links))), np.ones(len(commodities)))
 
-    def maximise(self, revenues: ArrayLike) -> tuple[Floats, float]:
-        """The best parts to admit, and their revenue, which no choice of whole offers can beat."""
-        self._set_objective(revenues)
+    def maximise(self, revenues: ArrayLike, deadline: float = math.inf) -> tuple[Floats, float]:
+        """The best parts to admit, and their revenue, which no choice of whole offers can beat.
+
+        At ``deadline``, a time on ``time.monotonic``, it returns the best parts so far and the
+        lowest bound that the links' prices have proven.
+        """
+        values = np.asarray(revenues, float)
+        unit = self._set_objective(values)
+        admitted, bound = np.zeros(len(self._offers)), float(np.maximum(values, 0).sum())
         while True:
-            solution = self._solve()
+            left_s = deadline - time.monotonic()
+            solution = self._program.solve(algorithm="primal", time_limit_s=left_s)
+            if solution.status == "time-limit":
+                return admitted, bound
+            if solution.status != "optimal":
+                raise SolverError(f"the admission program is {solution.status}")
+            admitted = solution.values[self._offers]
             prices = np.maximum(-solution.duals[self._links], 0)
-            if not self._add_paths(prices, solution.duals[self._carried]):
-                admitted = solution.values[self._offers]
-                return admitted, float(admitted @ np.asarray(revenues))
+            paths, lengths = self._cheapest(prices)
+            if not self._add_paths(paths, lengths, solution.duals[self._carried]):
+                return admitted, float(admitted @ values)
+            tolls = np.where(np.isfinite(lengths), lengths, 0.0) @ self._offered_mbps
+            profits = np.maximum(values - unit * tolls, 0)
+            bound = min(bound, float(unit * prices.sum() + profits.sum()))
+            if time.monotonic() >= deadline:
+                return admitted, bound
 
     def maximise_whole(self, revenues: ArrayLike, gap: float, time_limit_s: float) -> Floats:
         """Offers to admit whole, by a bounded search on the paths that ``maximise`` generated."""
@@ -60,21 +78,25 @@ class AdmissionProblem:
         if at_least > 0:
             self._program.add_rows(1 - _TOLERANCE, math.inf, [np.asarray(revenues) / at_least])
 
-    def _set_objective(self, revenues: ArrayLike) -> None:
+    def make_depend(self, offers: ArrayLike, on: ArrayLike) -> None:
+        """Admit no more of each of some offers than of the one at the same place in ``on``."""
+        each = sparse.eye_array(len(self._offers), format="csr")
+        later, earlier = np.asarray(offers, np.int64), np.asarray(on, np.int64)
+        self._program.add_rows(-math.inf, 0, each[later] - each[earlier])
+
+    def _set_objective(self, revenues: ArrayLike) -> float:
+        """Returns the revenue that the program counts as 1."""
         values = np.asarray(revenues, float)
-        typical = values[values > 0].mean() if values.any() else 1.0
+        typical = float(values[values > 0].mean()) if (values > 0).any() else 1.0
         self._program.set_costs(self._offers, -values / typical)
+        return typical
 
-    def _solve(self) -> Solution:
-        solution = self._program.solve(algorithm="primal")
-        if solution.status != "optimal":
-            raise SolverError(f"the admission program is {solution.status}")
-        return solution
+    def _cheapest(self, prices: Floats) -> tuple[PathSet, Floats]:
+        return self._commodities.cheapest_paths(prices / self._commodities.network.capacities_mbps)
 
-    def _add_paths(self, prices: Floats, worths: Floats) -> bool:
-        """Add each cheapest path that costs less than its commodity is worth."""
+    def _add_paths(self, paths: PathSet, lengths: Floats, worths: Floats) -> bool:
+        """Add each of the cheapest paths that costs less than its commodity is worth."""
         capacities = self._commodities.network.capacities_mbps
-        paths, lengths = self._commodities.cheapest_paths(prices / capacities)
         gaining = np.flatnonzero(lengths * self._unit_mbps < worths - _TOLERANCE)
         found = list(zip(gaining.tolist(), paths.select(gaining).tuples(), strict=True))
         new = np.array([key[0] for key in found if key not in self._known], np.int64)

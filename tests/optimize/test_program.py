@@ -105,6 +105,66 @@ def test_a_time_limit_counts_only_this_solve():
     assert program.solve(time_limit_s=0.9).status == "optimal"
 
 
+@pytest.mark.parametrize("integer", [False, True])
+def test_an_unbounded_program_is_told_from_an_infeasible_one(integer):
+    program = Program()
+    program.add_rows(0, 1)
+    program.add_columns([-1, -1], [[1, -1]], integer=integer)
+    solution = program.solve()
+    assert (solution.status, solution.bound) == ("unbounded", -math.inf)
+    program.set_bounds([0, 1], 0, 4)
+    assert program.solve().objective == pytest.approx(-8)
+
+
+def test_an_endless_gain_does_not_make_an_infeasible_program_unbounded():
+    program = Program()
+    program.add_rows([1, 1, 1], 1)
+    program.add_columns(0, [[1, 1, 0], [0, 1, 1], [1, 0, 1]], upper=1, integer=True)
+    program.add_columns([-1])
+    assert program.solve().status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "limit"), [("dual", "simplex"), ("primal", "simplex"), ("interior", "ipm")]
+)
+def test_an_iteration_limit_stops_a_solve(algorithm, limit):
+    program = market_split()
+    program.set_integer(range(50), False)
+    program.set_option("presolve", "off")
+    program.set_option(f"{limit}_iteration_limit", 1)
+    assert program.solve(algorithm=algorithm).status == "stopped"
+
+
+def test_options_outlast_a_solve_that_overrides_them():
+    program = market_split()
+    program.set_option("time_limit", 0.02)
+    assert program.solve().status == program.solve(time_limit_s=600).status == "time-limit"
+    program = market_split()
+    program.set_option("mip_rel_gap", 1.0)
+    assert program.solve(gap=0, time_limit_s=0.02).status == "time-limit"
+    assert program.solve(time_limit_s=60).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda p: p.add_columns([1, math.nan]), "cost at position 1"),
+        (lambda p: p.set_costs(0, math.nan), "cost at position 0"),
+        (lambda p: p.set_bounds(0, 0, math.nan), "upper bound"),
+        (lambda p: p.add_rows(math.nan, 1), "lower bound"),
+        (lambda p: p.add_rows(0, 1, [[1, math.nan]]), "row 0, column 1"),
+        (lambda p: p.solve(start=[0, math.nan]), "start value"),
+        (lambda p: p.solve(time_limit_s=math.nan), "time limit"),
+        (lambda p: p.solve(gap=math.nan), "mip_rel_gap"),
+    ],
+)
+def test_nan_is_refused_and_changes_nothing(change, message):
+    program = workshop()
+    with pytest.raises(SolverError, match=f"{message}.* is NaN"):
+        change(program)
+    assert program.solve().objective == pytest.approx(-36)
+
+
 def test_a_coefficient_outside_the_program_is_refused():
     with pytest.raises(SolverError, match="refused these columns"):
         workshop().add_columns([1], np.ones((4, 1)))
