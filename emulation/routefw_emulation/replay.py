@@ -116,6 +116,8 @@ def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
 def _check_queues(bed: Testbed, result: Emulation, player: CallPlayer) -> list[Check]:
     if not has_both_classes(bed.plan.scenario):
         return []
+    if not bed.backend.has_queues:
+        return queues_not_run(f"backend {bed.backend.name} has no queues on its links")
     if any(fault.kind == "switch" for fault in bed.faults):
         return queues_not_run("a switch is off at the end of the trace")
     # Best effort must be free to flood a link, even if it has calls.

@@ -19,8 +19,9 @@ from routefw_emulation.backends.base import Backend, UnsupportedError
 from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
 from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
+from routefw_emulation.backends.relay import Relay
 from routefw_emulation.backends.rootless import RootlessBackend
-from routefw_emulation.backends.wiring import Wiring
+from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs, wait_until
 from routefw_emulation.traffic.capture import Capture
 from routefw_emulation.traffic.lanes import lanes_of, round_trips
@@ -46,7 +47,8 @@ class Testbed:
 
     ``backend`` defaults to ``mininet`` for root, and else to ``rootless``. With ``manual_clock``,
     ``update_paths`` runs only when the controller is told to. ``methods`` names those that later
-    plans will use, so that single-file plugins reach the controller.
+    plans will use, so that single-file plugins reach the controller. ``serve_flags`` go to
+    ``routefw serve``.
     """
 
     __test__ = False  # pytest would take the name for that of a test class.
@@ -60,6 +62,7 @@ class Testbed:
         pcap: str | os.PathLike[str] | None = None,
         manual_clock: bool = False,
         methods: Iterable[str] = (),
+        serve_flags: Iterable[str] = (),
         progress: Progress | None = None,
     ) -> None:
         require_choices(backend, encoding)
@@ -67,7 +70,6 @@ class Testbed:
         self.progress: Progress = progress or (lambda _: None)
         self.inventory = _inventory(plan)
         self.wiring = Wiring(plan.scenario.network, self.inventory)
-        self.dscps = dscps(plan.scenario)
         self.plan = plan
         """The plan that was applied last."""
         self.faults: list[Fault] = []
@@ -75,10 +77,14 @@ class Testbed:
         self.calls: dict[Hashable, Flow] = {}
         """The packets of each connection that was ever requested."""
         self.notes: list[str] = []
-        self._flow_numbers = count(plan.seed * 7919)
+        self._flow_numbers, self._call_numbers = count(plan.seed * 7919), count()
+        self._relays: dict[str, Relay] = {}
+        self._silent: set[str] = set()
+        self._swapped: set[frozenset[Port]] = set()
         self._resources = ExitStack()
         try:
-            self._start(backend, [plan.method, *methods], manual_clock, pcap)
+            flags = [*(["--manual-clock"] if manual_clock else []), *serve_flags]
+            self._start(backend, [plan.method, *methods], flags, pcap)
         except BaseException:
             self.close()
             raise
@@ -96,14 +102,14 @@ class Testbed:
         self,
         backend: BackendName | None,
         methods: list[str],
-        manual_clock: bool,
+        flags: list[str],
         pcap: str | os.PathLike[str] | None,
     ) -> None:
         capture = Capture(Path(pcap), self.wiring) if pcap else None
         kind, self.ovs = _start_switches(backend)
         self._resources.enter_context(self.ovs)
         self.progress(f"building {len(self.wiring.bridges)} switches with backend {kind.name}")
-        self._process = ControllerProcess(self.ovs.sandbox, methods, manual_clock=manual_clock)
+        self._process = ControllerProcess(self.ovs.sandbox, methods, flags)
         self.backend = kind(self.ovs, self.wiring)
         if capture:
             self._resources.callback(capture.close)
@@ -138,7 +144,11 @@ class Testbed:
 
     @property
     def down(self) -> frozenset[int]:
-        """The links that the faults in force have taken down."""
+        """The links that the faults in force, or swapped cables, have taken down."""
+        swapped = {port for pair in self._swapped for port in pair}
+        return self._cut() | self.wiring.links_on(swapped)
+
+    def _cut(self) -> frozenset[int]:
         return frozenset(link for f in self.faults for link in f.links(self.wiring.network))
 
     def bridge(self, node: str) -> str:
@@ -153,7 +163,7 @@ class Testbed:
         self.controller.apply(
             wired, encoding=self.encoding, admitted_only=admitted_only, wait_s=PATIENCE_S
         )
-        self.plan = plan
+        self.plan, self.dscps = plan, dscps(plan.scenario)
 
     def flow(
         self, source: str, target: str, service: str | None = None, vpn: str | None = None
@@ -178,7 +188,7 @@ class Testbed:
 
     def admit(self, call: Hashable, request: Request) -> Decision:
         """Ask the controller for a connection, under a name of your choice."""
-        laps, number = divmod(len(self.calls), _PORTS)
+        laps, number = divmod(next(self._call_numbers), _PORTS)
         ports = _FIRST_PORT + number, _FIRST_CALL_PORT + laps
         self.calls[call] = self.flow(*request.key)._replace(ports=ports)
         match = Match(protocol="tcp", source_port=ports[0], target_port=ports[1])
@@ -211,15 +221,16 @@ class Testbed:
     def _set_faults(self, faults: list[Fault]) -> None:
         for fault in faults:
             fault.links(self.wiring.network)
-        was_down, was_off = self.wiring.ports_of(self.down), self._bridges_off()
+        was_down, was_off = self.wiring.ports_of(self._cut()), self._bridges_off()
         self.faults = faults
-        down, off = self.wiring.ports_of(self.down), self._bridges_off()
+        down, off = self.wiring.ports_of(self._cut()), self._bridges_off()
         if cut := down - was_down:
             self.backend.set_ports(cut, up=False)
         for bridge in off - was_off:
             self.ovs.wipe(bridge)
         for bridge in was_off - off:
-            self.ovs.connect(self._process.openflow, bridge)
+            relay = self._relays.get(bridge)
+            self.ovs.connect(relay.address if relay else self._process.openflow, bridge)
         if mended := was_down - down:
             self.backend.set_ports(mended, up=True)
         if any(fault.kind == "controller" for fault in faults):
@@ -230,6 +241,35 @@ class Testbed:
     def _bridges_off(self) -> set[str]:
         return {self.bridge(fault.target) for fault in self.faults if fault.kind == "switch"}
 
+    def swap_cables(self, node: str, one: str, other: str) -> None:
+        """Exchange the cables from a node to two of its neighbours. Doing it again undoes it."""
+        wiring = self.wiring
+        ports = frozenset(wiring.port_towards(node, neighbour) for neighbour in (one, other))
+        links = wiring.links_on(ports)
+        if len(ports) < 2 or any(links & wiring.links_on(p) for p in self._swapped - {ports}):
+            raise InputError(f'"{node}" has no two unswapped cables to "{one}" and "{other}"')
+        plugged = wiring.ports_of(links) - wiring.ports_of(self._cut())
+        self.backend.set_ports(plugged, up=False)
+        self.backend.swap(*ports)
+        self._swapped ^= {ports}
+        self.backend.set_ports(plugged, up=True)
+
+    def silence(self, node: str, silent: bool = True) -> None:
+        """Let nothing pass between a switch and the controller, and tell neither; or end that.
+
+        The first call for a switch makes it reconnect, through a relay.
+        """
+        if (bridge := self.bridge(node)) not in self._relays:
+            relay = Relay(self.ovs.folder / f"{bridge}.relay", self._process.openflow_socket)
+            self._resources.callback(relay.close)
+            self._relays[bridge] = relay
+            if bridge not in self._bridges_off():
+                self.ovs.connect(relay.address, bridge)
+                wait_until(lambda: relay.sessions or not self.controller_running, "a new session")
+                self.settle()
+        self._relays[bridge].set_silent(silent)
+        (self._silent.add if silent else self._silent.discard)(node)
+
     def settle(self) -> None:
         """Wait until the controller, if it is running, has seen and dealt with every fault."""
         if self.controller_running:
@@ -238,12 +278,11 @@ class Testbed:
 
     def _is_aware(self) -> bool:
         status, wiring = self.controller.status(brief=True), self.wiring
-        dead = wiring.ports_of(
-            link.id for link in status.links if link.state in ("down", "unknown")
-        )
+        dead = wiring.ports_of(x.id for x in status.links if x.state not in ("up", "drained"))
+        unheard = {link for node in self._silent for link in wiring.network.links_at(node)}
         connected = {wiring.bridges.get(each.name) for each in status.switches if each.connected}
-        on = set(wiring.dpids) - self._bridges_off()
-        return dead == wiring.ports_of(self.down) and connected == on
+        on = set(wiring.dpids) - self._bridges_off() - set(map(self.bridge, self._silent))
+        return dead == wiring.ports_of(self.down | unheard) and connected == on
 
     def _is_settled(self) -> bool:
         return self.controller.status(brief=True).settled

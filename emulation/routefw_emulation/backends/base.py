@@ -4,13 +4,13 @@ import selectors
 import socket
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import ClassVar, Literal
 
 from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.backends.wiring import Port, Wiring
-from routefw_emulation.sandbox import EmulationError
+from routefw_emulation.sandbox import Argument, EmulationError, wait_until
 
 Observer = Callable[[Port, float, bytes], None]
 """Told of each frame that reaches the far end of a cable: the port it left by, and when."""
@@ -29,6 +29,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     datapath: ClassVar[Literal["dummy", "netdev"]]
+    has_queues: ClassVar[bool] = False
 
     def __init__(self, ovs: OpenVSwitch, wiring: Wiring) -> None:
         self.ovs = ovs
@@ -65,6 +66,10 @@ class Backend(ABC):
         """Plug or unplug cables."""
 
     @abstractmethod
+    def swap(self, one: Port, other: Port) -> None:
+        """Have two ports of one bridge exchange their cables, which are unplugged."""
+
+    @abstractmethod
     def machine_drops(self) -> int:
         """How many frames have been lost so far because a buffer of the testbed overflowed."""
 
@@ -80,6 +85,10 @@ class Backend(ABC):
         """A TCP socket of the host on an edge port."""
         raise self._unsupported("no TCP stack on its hosts")
 
+    def run_on_host(self, port: Port, *command: Argument) -> str:
+        """Run a program on the host of an edge port, and return its output."""
+        raise self._unsupported("no programs on its hosts")
+
     def shaped(
         self, link: int, mbps: float, priority: Collection[int]
     ) -> AbstractContextManager[None]:
@@ -92,6 +101,20 @@ class Backend(ABC):
 
     def _unsupported(self, lack: str) -> UnsupportedError:
         return UnsupportedError(f"backend {self.name} has {lack}")
+
+    @contextmanager
+    def observed(self, observer: Observer) -> Iterator[None]:
+        """Add an observer for the length of a block."""
+        with self._reading:
+            self.observers.append(observer)
+        try:
+            yield
+        finally:
+            with self._reading:
+                self.observers.remove(observer)
+
+    def wait_until_quiet(self, sightings: Callable[[], int]) -> None:
+        wait_until(lambda: self.is_quiet(sightings), "the links to fall quiet")
 
     def is_quiet(self, sightings: Callable[[], int]) -> bool:
         """Whether the switch goes round its loop a few times with no new sighting.

@@ -18,17 +18,18 @@ _LONGEST_CALL_S = 3600.0  # A call may wait for a method's solver.
 class ControllerProcess:
     """Listens only on sockets in the sandbox's folder, and keeps its database there."""
 
-    def __init__(self, sandbox: Sandbox, methods: Iterable[str], *, manual_clock: bool) -> None:
+    def __init__(self, sandbox: Sandbox, methods: Iterable[str], flags: Iterable[str]) -> None:
         self._sandbox = sandbox
         self._address = f"unix:{sandbox.folder}/grpc.sock"
-        self.openflow = f"unix:{sandbox.folder}/openflow.sock"
+        self.openflow_socket = sandbox.folder / "openflow.sock"
+        self.openflow = f"unix:{self.openflow_socket}"
         self._flags = [
             *("--listen", self._address, "--openflow", self.openflow, "--json"),
             *("--database", str(sandbox.folder / "intent.db")),
             # An audit would quietly repair what the checks are there to find.
             *("--audit-interval", "0"),
-            *(["--manual-clock"] if manual_clock else []),
             *(f"--plugin={file}" for file in _plugin_files(methods)),
+            *flags,
         ]
         self._client: Client | None = None
         self.start()

@@ -19,6 +19,7 @@ from routefw_emulation.backends.base import Backend, UnsupportedError
 from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import (
+    Argument,
     EmulationError,
     MissingError,
     disable_ipv6,
@@ -45,6 +46,7 @@ class MininetBackend(Backend):
 
     name = "mininet"
     datapath = "netdev"
+    has_queues = True
 
     def __init__(self, ovs: OpenVSwitch, wiring: Wiring) -> None:
         super().__init__(ovs, wiring)
@@ -52,6 +54,7 @@ class MininetBackend(Backend):
         self._namespaces: dict[Port, Path] = {}
         self._host_taps: dict[Port, sockets.Tap] = {}
         self._delays_s: dict[int, float] = {}
+        self._numbers = {port: port.number for port in wiring.peers}
 
     def _build(self) -> None:
         wiring = self.wiring
@@ -124,6 +127,16 @@ class MininetBackend(Backend):
     def set_ports(self, ports: Collection[Port], *, up: bool) -> None:
         self._ip(f"{port.interface} {'up' if up else 'down'}" for port in sorted(ports))
 
+    def swap(self, one: Port, other: Port) -> None:
+        # A veth pair cannot be parted, so the two interfaces exchange their port numbers instead.
+        numbers = self._numbers
+        numbers[one], numbers[other] = numbers[other], numbers[one]
+        self.ovs.vsctl(
+            *("set", "Interface", one.interface, f"ofport_request={numbers[one]}", "--"),
+            *("set", "Interface", other.interface, f"ofport_request={numbers[other]}"),
+        )
+        self._enlarge_buffers()
+
     def machine_drops(self) -> int:
         # This covers the switch's own sockets, and the one that watches the cables.
         listing = self._sandbox.run("ss", "--packet", "--memory", "--all")
@@ -134,6 +147,9 @@ class MininetBackend(Backend):
 
     def host_socket(self, port: Port) -> socket.socket:
         return in_network_of(self._namespaces[port], socket.socket)
+
+    def run_on_host(self, port: Port, *command: Argument) -> str:
+        return self._sandbox.run("nsenter", f"--net={self._namespaces[port]}", *command)
 
     def emulate_delays(self) -> None:
         delays_s = {link.id: link.delay_s for link in self.wiring.network.links if link.delay_s}

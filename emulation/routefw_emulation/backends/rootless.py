@@ -30,6 +30,7 @@ class RootlessBackend(Backend):
         super().__init__(ovs, wiring)
         self._sockets: dict[Port, socket.socket] = {}
         self._unplugged: frozenset[Port] = frozenset()
+        self._peers = dict(wiring.peers)
         self._crowded: set[Port] = set()
         self._frames_read: Counter[Port] = Counter()
 
@@ -69,7 +70,7 @@ class RootlessBackend(Backend):
             # A dummy port goes on sending while it is down, so the cable must drop the frame.
             if port not in self._unplugged:
                 self._observe(port, time.time(), frame)
-                if peer := self.wiring.peers.get(port):
+                if peer := self._peers.get(port):
                     self.send(peer, frame)
 
     def send(self, port: Port, frame: bytes) -> None:
@@ -93,6 +94,10 @@ class RootlessBackend(Backend):
         self._unplugged = self._unplugged - set(ports) if up else self._unplugged | set(ports)
         for port in sorted(ports):
             self.ovs.appctl("netdev-dummy/set-admin-state", port.interface, "up" if up else "down")
+
+    def swap(self, one: Port, other: Port) -> None:
+        far, other_far = self._peers[one], self._peers[other]
+        self._peers |= {one: other_far, other_far: one, other: far, far: other}
 
     def machine_drops(self) -> int:
         sent = dict(_SENT.findall(self.ovs.appctl("dpctl/show", "-s")))

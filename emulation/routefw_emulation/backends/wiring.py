@@ -1,11 +1,11 @@
 """What to build for a scenario: bridges, cables and hosts, under names that are safe anywhere."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from ipaddress import ip_interface, ip_network
 from typing import NamedTuple
 
-from routefw.model import Inventory, Network, Site
+from routefw.model import InputError, Inventory, Network, Site
 
 _HOST_NAME = re.compile(r"(?!s\d+$)[A-Za-z][A-Za-z0-9]{0,9}")
 
@@ -69,6 +69,17 @@ class Wiring:
     def ports_of(self, links: Iterable[int]) -> set[Port]:
         """Both ends of the cables that carry these links."""
         return {port for link in links for port in self.ends[link]}
+
+    def links_on(self, ports: Collection[Port]) -> frozenset[int]:
+        """The links that the cables in these ports carry."""
+        return frozenset(n for n, (a, b) in enumerate(self.ends) if a in ports or b in ports)
+
+    def port_towards(self, node: str, neighbour: str) -> Port:
+        """A node's port on the first cable to a neighbour."""
+        for near, far in self.peers.items():
+            if (near.bridge, far.bridge) == (self.bridges.get(node), self.bridges.get(neighbour)):
+                return near
+        raise InputError(f'there is no cable between "{node}" and "{neighbour}"')
 
 
 def address_of(site: Site) -> str:

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from random import Random
+from typing import NamedTuple
 
 from routefw_emulation.backends.base import UnsupportedError
 from routefw_emulation.backends.wiring import Port, address_of
@@ -21,11 +22,19 @@ _BYTES = 1 << 20
 _FULL_FRAME = 1514
 
 
+class Trip(NamedTuple):
+    """A lane between two hosts' own addresses, with its flow and that of the way back."""
+
+    lane: Lane
+    there: Flow
+    back: Flow
+
+
 def check_tcp(bed: Testbed) -> Check:
     """Send a mebibyte in full-size packets along the longest trunk that has a way back."""
-    if (pair := _untagged_pair(bed, lanes_of(bed.plan))) is None:
+    if (trip := host_trip(bed, lanes_of(bed.plan))) is None:
         return Check.not_run(_NAME, "no two untagged sites have trunks in both directions")
-    lane, there, back = pair
+    lane, there, _ = trip
     data, largest = Random(bed.plan.seed).randbytes(_BYTES), 0
 
     def note_size(port: Port, _: float, frame: bytes) -> None:
@@ -33,14 +42,12 @@ def check_tcp(bed: Testbed) -> Check:
         if port == bed.wiring.port(there.target):
             largest = max(largest, len(frame))
 
-    bed.backend.observers.append(note_size)
     try:
-        received = _transfer(bed, there, back, data)
-        bed.prober.finish()
+        with bed.backend.observed(note_size):
+            received = transfer(bed, trip, data)
+            bed.prober.finish()
     except UnsupportedError as error:
         return Check.not_run(_NAME, str(error))
-    finally:
-        bed.backend.observers.remove(note_size)
     problems = []
     if received != data:
         problems.append(f"{lane.name}: {len(received):,} of {_BYTES:,} bytes arrived intact")
@@ -50,7 +57,9 @@ def check_tcp(bed: Testbed) -> Check:
     return Check.of(_NAME, what, _BYTES, len(received), problems)
 
 
-def _untagged_pair(bed: Testbed, lanes: Sequence[Lane]) -> tuple[Lane, Flow, Flow] | None:
+def host_trip(bed: Testbed, lanes: Sequence[Lane]) -> Trip | None:
+    """The longest of the lanes that has a way back among them, and a host at each end."""
+
     def is_host(flow: Flow) -> bool:
         host = bed.wiring.hosts[bed.wiring.port(flow.source)]
         return flow.source.vlan is None and f"{host.address}".startswith(
@@ -61,13 +70,13 @@ def _untagged_pair(bed: Testbed, lanes: Sequence[Lane]) -> tuple[Lane, Flow, Flo
         there = bed.flow(*lane.key)
         back = there.mirror()._replace(dscp=bed.dscps[reply.trunk.service])
         if is_host(there) and is_host(back):
-            return lane, there, back
+            return Trip(lane, there, back)
     return None
 
 
-def _transfer(bed: Testbed, there: Flow, back: Flow, data: bytes) -> bytes:
+def transfer(bed: Testbed, trip: Trip, data: bytes) -> bytes:
     """What arrives before the connection ends, fails or falls silent."""
-    received = bytearray()
+    received, (_, there, back) = bytearray(), trip
     with _open(bed, there) as client, _open(bed, back) as server, ThreadPoolExecutor(1) as sender:
         server.listen()
 

@@ -1,5 +1,6 @@
-"""Builds probe frames, and reads the headers of frames seen on the wire."""
+"""Builds probes and ARP requests, and reads the headers of frames seen on the wire."""
 
+import socket
 import struct
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ SMALLEST_BYTES = 66
 
 _MARK = b"routefw\0"
 _VLAN, _MPLS, _IPV4 = 0x8100, 0x8847, 0x0800
+_ARP_REQUEST, _ARP_REPLY = (bytes.fromhex(f"0806 0001 0800 06 04 000{op}") for op in (1, 2))
 _ETHERNET = bytes.fromhex("02ffffffff02 02ffffffff01")
 _TCP, _RESET, _DONT_FRAGMENT = 6, 0x04, 0x4000
 
@@ -41,6 +43,19 @@ def build_probe(
     ip = struct.pack("!BBHHHBB", 0x45, dscp << 2, 40 + len(payload), 0, _DONT_FRAGMENT, 64, _TCP)
     ip += _checksum(ip + addresses) + addresses
     return _ETHERNET + _tag(vlan) + _IPV4.to_bytes(2) + ip + tcp + payload
+
+
+def build_arp_request(mac: str, address: str, wanted: str, vlan: int | None) -> bytes:
+    sender = bytes.fromhex(mac.replace(":", ""))
+    question = sender + socket.inet_aton(address) + bytes(6) + socket.inet_aton(wanted)
+    return b"\xff" * 6 + sender + _tag(vlan) + _ARP_REQUEST + question
+
+
+def read_arp_reply(frame: bytes) -> tuple[int | None, str] | None:
+    """The VLAN of an ARP reply and the address that it answers for, or ``None`` if it is none."""
+    kind, tag = struct.unpack_from("!HH", frame, 12)
+    vlan, body = (tag & 0xFFF, frame[16:]) if kind == _VLAN else (None, frame[12:])
+    return (vlan, socket.inet_ntoa(body[16:20])) if body.startswith(_ARP_REPLY) else None
 
 
 def _tag(vlan: int | None) -> bytes:

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from routefw.model import Path, Site
 from routefw_emulation.backends.base import Backend
 from routefw_emulation.backends.wiring import Port, address_of
-from routefw_emulation.sandbox import wait_until
 from routefw_emulation.traffic.frames import (
     SMALLEST_BYTES,
     Label,
@@ -174,17 +173,14 @@ class Prober:
             before = self._sightings
             if self._progress.wait(_STALL_S + self._backend.delay_s):
                 self._progress.clear()
-            elif before == self._sightings and self._is_quiet():
+            elif before == self._sightings and self._backend.is_quiet(lambda: self._sightings):
                 self._in_flight.clear()
 
     def finish(self) -> None:
         """Wait until no probe is left in the network."""
         self._wait_for_fewer_than(1)
         # A probe's arrival may be read before its last hop, or before a copy of it.
-        wait_until(self._is_quiet, "the links to fall quiet")
-
-    def _is_quiet(self) -> bool:
-        return self._backend.is_quiet(lambda: self._sightings)
+        self._backend.wait_until_quiet(lambda: self._sightings)
 
 
 @cache
