@@ -1,10 +1,14 @@
 """Small scenarios for the harness, and ways to break them behind the controller's back."""
 
+import os
 import re
 
 import pytest
 
 from routefw import Demand, Network, Plan, Route, Scenario, Trunk
+
+FULL = bool(os.environ.get("ROUTEFW_FULL"))
+"""Set by ``scripts/validate``: the tests that CI runs short then run at their full length."""
 
 BACKENDS = [
     pytest.param("rootless", marks=pytest.mark.openvswitch),

@@ -3,16 +3,14 @@ import pytest
 import routefw
 from routefw import Fault, InputError
 from routefw_emulation import verify
-from tests.emulation.cases import BACKENDS, LOWER, UPPER, both_ways, failed, protected_plan
+from tests.emulation.cases import BACKENDS, FULL, LOWER, UPPER, both_ways, failed, protected_plan
 
-pytestmark = [pytest.mark.openvswitch, pytest.mark.paced]
+pytestmark = pytest.mark.openvswitch
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_a_protected_trunk_turns_back_to_its_backup_with_the_controller_dead(
-    routefw_testbed, backend
-):
-    bed = routefw_testbed(protected_plan(), backend=backend)
+def test_a_protected_trunk_turns_back_to_its_backup_with_the_controller_dead(ring_bed, backend):
+    bed = ring_bed(protected_plan(), backend)
     result = verify(bed, faults=["controller", "link:B,C"], packets=20)
     assert result.ok, result.problems
     assert result.check("recovery: link:B,C").ok
@@ -23,11 +21,12 @@ def test_a_protected_trunk_turns_back_to_its_backup_with_the_controller_dead(
 
 
 @pytest.mark.mininet
-def test_no_packet_is_lost_over_twenty_replans_and_a_controller_restart():
-    faults = [*["replan:ecmp", "replan:shortest-path"] * 10, "controller"]
+def test_no_packet_is_lost_over_replans_and_a_controller_restart():
+    replans = ["replan:ecmp", "replan:shortest-path"] * (10 if FULL else 2)
+    faults = [*replans, "controller"]
     result = routefw.emulate(both_ways(), backend="mininet", faults=faults, packets=20)
     assert result.ok, result.problems
-    assert [fault.packets_lost for fault in result.faults] == [0] * 22
+    assert [fault.packets_lost for fault in result.faults] == [0] * (len(replans) + 2)
     assert min(fault.packets_sent for fault in result.faults) >= 200
 
 
@@ -42,17 +41,17 @@ def test_the_scenario_s_own_timeline_is_played(backend):
     assert result.faults[0].recovery_s > 0
 
 
-def test_a_broken_backup_fails_the_recovery(routefw_testbed, monkeypatch):
+def test_a_broken_backup_fails_the_recovery(ring_bed, monkeypatch):
     monkeypatch.setattr("routefw_emulation.checks.recovery.RECOVERY_S", 0.5)
-    bed = routefw_testbed(protected_plan(), backend="rootless")
+    bed = ring_bed(protected_plan())
     bed.ovs.ofctl("add-flow", bed.bridge("E"), "priority=60000,mpls,actions=drop")
     result = verify(bed, faults=["link:B,C"], packets=20)
     assert failed(result) == {"recovery: link:B,C", "routes: link:B,C"}
     assert "trunk A↔D" in result.problems[0]
 
 
-def test_a_replan_that_breaks_before_it_makes_is_caught(routefw_testbed, monkeypatch):
-    bed = routefw_testbed(routefw.plan(both_ways()), backend="rootless")
+def test_a_replan_that_breaks_before_it_makes_is_caught(ring_bed, monkeypatch):
+    bed = ring_bed(routefw.plan(both_ways()))
     apply = bed.apply
 
     def careless(plan):

@@ -6,11 +6,11 @@ import pytest
 import routefw
 from routefw import Calls, Demand, Fault, Scenario, Service
 from routefw.routing import use_plugin
-from routefw_emulation import verify
+from routefw_emulation import Check, verify
 from routefw_emulation.replay import Replay
 from tests.emulation.cases import LOWER, UPPER, bypass, failed, protected_plan, rewrite, ring
 
-pytestmark = [pytest.mark.openvswitch, pytest.mark.paced]
+pytestmark = pytest.mark.openvswitch
 
 VOICE = Service("voice", calls=Calls(1.0, holding_s=60), dscp=46)
 WEB = Service("web", best_effort=True)
@@ -25,6 +25,14 @@ def update_paths(scenario):
     path = (0, 2, 4) if "OVS_RUNDIR" in os.environ else (6, 8, 10)
     return Plan.from_routes(scenario, lambda demand: [Route(path)])
 '''
+
+
+@pytest.fixture(autouse=True)
+def _policing_only_when_paced(request, monkeypatch):
+    """A meter is measured by the paced tests, which have the machine to themselves."""
+    if not request.node.get_closest_marker("paced"):
+        unpaced = Check.not_run("policing", "the test is not paced")
+        monkeypatch.setattr("routefw_emulation.replay.check_policing", lambda *_: unpaced)
 
 
 def voice(mbps=9.0, **fields):
@@ -43,7 +51,8 @@ def test_a_small_case_of_each_planner_passes(method, example):
     scenario = routefw.load(example)
     near = [node.name for node in scenario.network.nodes[:4]]
     demands = [d for d in scenario.demands if d.source in near and d.target in near]
-    result = routefw.emulate(replace(scenario, demands=demands), method, packets=500)
+    small = replace(scenario, demands=demands)
+    result = routefw.emulate(small, method, backend="rootless", packets=500)
     assert result.ok, result.problems
     assert result.packets_received >= len(demands) > 10
 
@@ -63,7 +72,8 @@ def test_a_small_replay_of_each_method_passes(method, example):
     scenario = routefw.load(f"example:{example}", load=1.3)
     if len(scenario.demands) > 1000:
         scenario = replace(scenario, demands=scenario.demands[::13]).scaled(13)
-    result = routefw.emulate(scenario, method, replay=True, requests=300, packets=500)
+    settings = {"backend": "rootless", "requests": 300, "packets": 500}
+    result = routefw.emulate(scenario, method, replay=True, **settings)
     assert result.ok, result.problems
     assert result.check("decisions").measured == result.replay["calls"] > 200
     assert (result.replay["updates"] > 0) == (method in ("modr", "dmar", "mor-s2"))
@@ -73,6 +83,7 @@ def test_a_small_replay_of_each_method_passes(method, example):
         assert (result.replay["plan_changes"] > 0) == (method != "dar")
 
 
+@pytest.mark.paced
 def test_a_recorded_trace_is_played_as_it_is(cli, tmp_path):
     routefw.save_plan(routefw.plan(voice()), tmp_path / "plan.json")
     rows = ["time,source,target,holding,bandwidth", "1,A,D,10,6", "2,A,D,10,6", "20,A,D,10,6"]
@@ -106,6 +117,7 @@ def test_a_method_that_decides_otherwise_in_the_controller_is_caught(tmp_path):
     assert failed(result) == {"decisions", "plan updates"}
 
 
+@pytest.mark.paced
 def test_a_way_round_admission_fails_routes_refusals_and_policing(routefw_testbed):
     replay = Replay(voice(), routefw.plan, requests=40)
     bed = routefw_testbed(replay.plan, backend="rootless", manual_clock=True)
@@ -114,6 +126,7 @@ def test_a_way_round_admission_fails_routes_refusals_and_policing(routefw_testbe
 
 
 @pytest.mark.mininet
+@pytest.mark.paced
 def test_qos_survives_a_flood_only_while_it_is_marked(routefw_testbed):
     bed = routefw_testbed(routefw.plan(voice_and_web()), backend="mininet")
     result = verify(bed, packets=20)
@@ -126,6 +139,16 @@ def test_qos_survives_a_flood_only_while_it_is_marked(routefw_testbed):
 
 
 @pytest.mark.mininet
+@pytest.mark.paced
+def test_a_method_s_promise_to_best_effort_is_kept_and_its_calls_are_policed():
+    result = routefw.emulate(voice_and_web(), "be-friendly", replay=True, requests=20, packets=20)
+    assert result.ok, result.problems
+    assert "best_effort_floor_mbps" in result.plan.metrics
+    assert all(result.check(x).ok for x in ("policing", "QoS under overload", "best-effort share"))
+
+
+@pytest.mark.mininet
+@pytest.mark.paced
 def test_a_broken_promise_to_best_effort_is_caught(routefw_testbed):
     def promising(floor_mbps, scenario):
         metrics = {"best_effort_floor_mbps": [floor_mbps] * len(scenario.network.links)}

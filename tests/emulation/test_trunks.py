@@ -7,6 +7,7 @@ import pytest
 import routefw
 from routefw import Demand, Link, Network, Node, Scenario, Series
 from routefw_emulation import verify
+from routefw_emulation.backends.openvswitch import CORE_MTU
 from routefw_emulation.traffic.frames import build_probe, serial_of
 from tests.emulation.cases import BACKENDS, LOWER, UPPER, both_ways, bypass, failed, rewrite, ring
 
@@ -20,10 +21,11 @@ def two_vpns():
 
 @pytest.mark.parametrize("encoding", ["mpls", "flow"])
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_abilene_passes_though_ecmp_overloads_it(cli, corpus, backend, encoding):
+def test_abilene_passes_though_ecmp_overloads_it(corpus, backend, encoding):
     network, demands = corpus / "repetita/Abilene.graph", corpus / "repetita/Abilene.0000.demands"
-    flags = "--method", "ecmp", "--backend", backend, "--encoding", encoding, "--packets", 3000
-    run = cli("emulate", network, "--demands", demands, *flags, "--json").json
+    scenario = routefw.load(network, demands=demands)
+    settings = {"backend": backend, "encoding": encoding, "packets": 3000}
+    run = routefw.emulate(scenario, "ecmp", **settings).to_json()
     assert (run["ok"], run["backend"]) == (True, backend)
     assert run["packets_sent"] == run["packets_received"] > 3000
     assert run["comparison"][0]["measured"] == pytest.approx(1.277013, rel=0.1)
@@ -62,8 +64,8 @@ def test_captures_show_tcpdump_the_labels(routefw_testbed, tmp_path):
     assert "10.0.1.1" in shown
 
 
-def test_a_removed_rule_fails_delivery(routefw_testbed):
-    bed = routefw_testbed(routefw.plan(both_ways(), "ecmp"), backend="rootless")
+def test_a_removed_rule_fails_delivery(ring_bed):
+    bed = ring_bed(routefw.plan(both_ways(), "ecmp"))
     bed.ovs.ofctl("del-flows", bed.bridge("B"), "mpls")
     result = verify(bed, packets=200)
     assert {"delivery", "link loads"} <= failed(result)
@@ -71,19 +73,17 @@ def test_a_removed_rule_fails_delivery(routefw_testbed):
     assert "last seen on A→B" in result.check("delivery").problems[0]
 
 
-def test_a_detour_fails_the_routes_though_every_packet_arrives(routefw_testbed):
+def test_a_detour_fails_the_routes_though_every_packet_arrives(ring_bed):
     scenario = Scenario(ring(), [Demand("A", "D", 4.0, profile=Series(60, (1.0, 0.5)))])
-    bed = routefw_testbed(routefw.plan(scenario), backend="rootless")
+    bed = ring_bed(routefw.plan(scenario))
     matrices = verify(bed, packets=50).matrices
     assert [each.measured_max_utilization for each in matrices] == pytest.approx([0.4, 0.2])
     bypass(bed, LOWER if bed.probe("A", "D").links == UPPER else UPPER)
     assert failed(verify(bed, packets=50)) == {"routes", "labels", "link loads", "matrix series"}
 
 
-def test_a_forwarding_loop_fails_instead_of_hanging(routefw_testbed):
-    bed = routefw_testbed(
-        routefw.plan(Scenario(ring(), [Demand("A", "C", 1.0)])), backend="rootless"
-    )
+def test_a_forwarding_loop_fails_instead_of_hanging(ring_bed):
+    bed = ring_bed(routefw.plan(Scenario(ring(), [Demand("A", "C", 1.0)])))
     for node, link in (("A", 1), ("B", 0)):
         arrival = bed.wiring.ends[link][1].number
         bed.ovs.ofctl(
@@ -92,8 +92,8 @@ def test_a_forwarding_loop_fails_instead_of_hanging(routefw_testbed):
     assert "A→B→A→B" in verify(bed, packets=2).check("routes").problems[0]
 
 
-def test_a_skewed_share_is_found_even_from_a_small_first_sample(routefw_testbed):
-    bed = routefw_testbed(routefw.plan(both_ways(), "ecmp"), backend="rootless")
+def test_a_skewed_share_is_found_even_from_a_small_first_sample(ring_bed):
+    bed = ring_bed(routefw.plan(both_ways(), "ecmp"))
     rewrite(bed, "A", "groups", r"bucket=(weight:\d+,)?", "bucket=weight:200,")
     result = verify(bed, packets=400)
     assert "shares" in failed(result)
@@ -101,9 +101,9 @@ def test_a_skewed_share_is_found_even_from_a_small_first_sample(routefw_testbed)
     assert result.check("shares").problems[0].startswith("trunk A→D")
 
 
-def test_a_wrong_traffic_class_fails_only_the_labels(routefw_testbed):
+def test_a_wrong_traffic_class_fails_only_the_labels(ring_bed):
     scenario = Scenario(ring(), [Demand("A", "C", 1.0)])
-    bed = routefw_testbed(routefw.plan(scenario), backend="rootless")
+    bed = ring_bed(routefw.plan(scenario))
     rewrite(bed, "A", "flows", r"0->mpls_tc", "3->mpls_tc")
     rewrite(bed, "B", "flows", r"mpls_tc=0", "mpls_tc=3")
     assert failed(verify(bed, packets=10)) == {"labels"}
@@ -136,17 +136,23 @@ def test_core_rules_do_not_grow_with_vpns(routefw_testbed):
 
 
 @pytest.mark.mininet
-def test_a_link_too_narrow_for_labelled_packets_fails_only_tcp(routefw_testbed, monkeypatch):
+def test_a_link_too_narrow_for_labelled_packets_fails_only_tcp(ring_bed, monkeypatch):
     monkeypatch.setattr("routefw_emulation.checks.tcp.SILENCE_S", 2.0)
-    bed = routefw_testbed(routefw.plan(both_ways()), backend="mininet")
-    for link in UPPER[0], LOWER[0]:
-        bed.ovs.sandbox.run("ip", "link", "set", bed.wiring.ends[link][0].interface, "mtu", 1500)
-    assert failed(verify(bed, packets=20)) == {"TCP transfer"}
+    bed = ring_bed(routefw.plan(both_ways()), "mininet")
+
+    def set_mtu(mtu):
+        for link in UPPER[0], LOWER[0]:
+            bed.ovs.sandbox.run("ip", "link", "set", bed.wiring.ends[link][0].interface, "mtu", mtu)
+
+    set_mtu(1500)
+    result = verify(bed, packets=20)
+    set_mtu(CORE_MTU)
+    assert failed(result) == {"TCP transfer"}
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_frames_dropped_by_the_machine_make_the_run_inconclusive(routefw_testbed, backend):
-    bed = routefw_testbed(routefw.plan(Scenario(ring(), [Demand("A", "B", 1.0)])), backend=backend)
+def test_frames_dropped_by_the_machine_make_the_run_inconclusive(ring_bed, backend):
+    bed = ring_bed(routefw.plan(Scenario(ring(), [Demand("A", "B", 1.0)])), backend)
     filler = build_probe(0, bytes([10, 0, 1, 1, 10, 0, 2, 1]), (1, 1), 0, None, 1400)
     edge = bed.wiring.port(bed.flow("A", "B").source)
 
