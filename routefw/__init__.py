@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from routefw.model import Calls as Calls
     from routefw.model import Decision as Decision
     from routefw.model import Demand as Demand
+    from routefw.model import DemandArrays as DemandArrays
     from routefw.model import Fault as Fault
     from routefw.model import InfeasibleError as InfeasibleError
     from routefw.model import InputError as InputError
@@ -41,8 +42,12 @@ if TYPE_CHECKING:
     from routefw.model import PluginError as PluginError
     from routefw.model import Request as Request
     from routefw.model import Route as Route
+    from routefw.model import RouteArrays as RouteArrays
     from routefw.model import RoutefwError as RoutefwError
     from routefw.model import Scenario as Scenario
+    from routefw.model import Segment as Segment
+    from routefw.model import SegmentArrays as SegmentArrays
+    from routefw.model import SegmentList as SegmentList
     from routefw.model import Series as Series
     from routefw.model import Service as Service
     from routefw.model import Sinusoid as Sinusoid
@@ -62,8 +67,9 @@ __version__ = "0.1.0"
 
 _PUBLIC = {
     "routefw.model": (
-        "Calls Decision Demand Fault InfeasibleError InputError Inventory Link LinkState "
-        "Measurements Network Node Path Plan PluginError Request Route RoutefwError Scenario "
+        "Calls Decision Demand DemandArrays Fault InfeasibleError InputError Inventory Link "
+        "LinkState Measurements Network Node Path Plan PluginError Request Route RouteArrays "
+        "RoutefwError Scenario Segment SegmentArrays SegmentList "
         "Series Service Sinusoid Site Trunk Unrouted to_bps"
     ),
     "routefw.hookspecs": "MethodOptions Progress SizeLimit hookimpl",

@@ -1,5 +1,6 @@
 """Rewrites docs/api.md from the code. A test holds the page to it, and so pins the public API."""
 
+import dataclasses
 import inspect
 from collections.abc import Iterator
 from functools import cached_property
@@ -80,8 +81,14 @@ def _members(value: Any) -> Iterator[str]:
         return
     if value.__name__ in _NOT_BUILT_BY_CALLERS:
         yield from (name for name in inspect.get_annotations(value) if not name.startswith("_"))
-    for name, member in vars(value).items():
-        if name.startswith("_"):
+    bases = [base for base in value.__mro__ if base is value or base.__name__ == "_Rows"]
+    fields = (
+        {field.name for field in dataclasses.fields(value)}
+        if dataclasses.is_dataclass(value)
+        else ()
+    )
+    for name, member in (item for base in bases for item in vars(base).items()):
+        if name.startswith("_") or name in fields:
             continue
         if isinstance(member, property | cached_property):
             yield name
@@ -118,7 +125,11 @@ _ONLY = {
     "Draft": "add_node mention_node node_called add_cable add_link add_demand",
     "Estimate": "of",
     "Format": "",
+    "Plan": "from_routes from_arrays from_weights arrays igp_weights carried_over replace "
+    "trunk_index",
     "Router": "state admit release set_links update",
+    "RouteArrays": "from_rows lengths take join of path paths total link_totals",
+    "SegmentArrays": "from_rows lengths take join of",
     "Tls": "",
     "Trace": "request",
 }

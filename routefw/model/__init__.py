@@ -4,6 +4,7 @@ Bandwidth is in Mbit/s and time in seconds, unless a name says otherwise.
 """
 
 from routefw.model.admission import Decision, LinkState, Measurements, Request, to_bps
+from routefw.model.demand_arrays import DemandArrays
 from routefw.model.errors import (
     InfeasibleError,
     InputError,
@@ -14,8 +15,9 @@ from routefw.model.errors import (
 from routefw.model.fault import Fault
 from routefw.model.inventory import Inventory, Site
 from routefw.model.network import Link, Network, Node, Path
-from routefw.model.plan import Plan, Role, Route, Trunk, Unrouted
+from routefw.model.plan import Plan
 from routefw.model.result import Result, Table
+from routefw.model.route_arrays import RouteArrays, SegmentArrays
 from routefw.model.scenario import Scenario
 from routefw.model.traffic import (
     DEFAULT_SERVICE,
@@ -26,12 +28,14 @@ from routefw.model.traffic import (
     Service,
     Sinusoid,
 )
+from routefw.model.trunk import Role, Route, Segment, SegmentList, Trunk, Unrouted
 
 __all__ = [
     "DEFAULT_SERVICE",
     "Calls",
     "Decision",
     "Demand",
+    "DemandArrays",
     "DemandKey",
     "Fault",
     "InfeasibleError",
@@ -49,8 +53,12 @@ __all__ = [
     "Result",
     "Role",
     "Route",
+    "RouteArrays",
     "RoutefwError",
     "Scenario",
+    "Segment",
+    "SegmentArrays",
+    "SegmentList",
     "Series",
     "Service",
     "Sinusoid",

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from typing import Any, Self
@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from routefw.model.arrays import frozen
 from routefw.model.errors import InputError, require_amount, unknown
 
 Path = tuple[int, ...]
@@ -64,10 +65,15 @@ class Link:
 
 @dataclass(frozen=True)
 class Network:
-    """A directed multigraph. The array properties are read-only and indexed by link id."""
+    """A directed multigraph. The array properties are read-only and indexed by link id.
+
+    On what is left of a network after a failure, ``original_ids`` gives each link's id in the
+    whole one. Otherwise it is empty.
+    """
 
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
+    original_ids: tuple[int, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", tuple(self.nodes))
@@ -103,7 +109,7 @@ class Network:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle would restore the cached arrays as writable ones.
-        return type(self), (self.nodes, self.links)
+        return type(self), (self.nodes, self.links, self.original_ids)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
@@ -124,30 +130,36 @@ class Network:
     @cached_property
     def sources(self) -> NDArray[np.int64]:
         """Node index at the start of each link."""
-        return _frozen([self.index[link.source] for link in self.links], np.int64)
+        return frozen([self.index[link.source] for link in self.links], np.int64)
 
     @cached_property
     def targets(self) -> NDArray[np.int64]:
         """Node index at the end of each link."""
-        return _frozen([self.index[link.target] for link in self.links], np.int64)
+        return frozen([self.index[link.target] for link in self.links], np.int64)
 
     @cached_property
     def reverses(self) -> NDArray[np.int64]:
         """Id of each link's reverse, or -1 for a one-way link."""
         ids = [-1 if link.reverse is None else link.reverse for link in self.links]
-        return _frozen(ids, np.int64)
+        return frozen(ids, np.int64)
 
     @cached_property
     def capacities_mbps(self) -> NDArray[np.float64]:
-        return _frozen([link.capacity_mbps for link in self.links], np.float64)
+        return frozen([link.capacity_mbps for link in self.links], np.float64)
 
     @cached_property
     def weights(self) -> NDArray[np.float64]:
-        return _frozen([link.weight for link in self.links], np.float64)
+        return frozen([link.weight for link in self.links], np.float64)
 
     @cached_property
     def costs(self) -> NDArray[np.float64]:
-        return _frozen([link.cost for link in self.links], np.float64)
+        return frozen([link.cost for link in self.links], np.float64)
+
+    def usable(self, down: Iterable[int] = (), *, duplex: bool = False) -> NDArray[np.bool_]:
+        """Which links can carry traffic. Duplex traffic needs the reverse of each too."""
+        up = np.ones(len(self.links), np.bool_)
+        up[list(down)] = False
+        return up & up[self.reverses] & (self.reverses >= 0) if duplex else up
 
     def nodes_on(self, path: Path) -> tuple[str, ...]:
         """The names along a path, both ends included."""
@@ -218,10 +230,6 @@ class Network:
         renumbered = tuple(
             replace(link, id=new_id[link.id], reverse=new_id.get(link.reverse)) for link in kept
         )
-        return Network(self.nodes, renumbered), tuple(link.id for link in kept)
-
-
-def _frozen(values: list[Any], dtype: type) -> NDArray[Any]:
-    array: NDArray[Any] = np.array(values, dtype)
-    array.flags.writeable = False
-    return array
+        ids = tuple(link.id for link in kept)
+        original_ids = tuple(self.original_ids[link] for link in ids) if self.original_ids else ids
+        return Network(self.nodes, renumbered, original_ids), ids

@@ -1,103 +1,37 @@
 """What every method produces and everything else reads."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self, cast
 
-from routefw.model.network import Path
+import numpy as np
+from numpy.typing import ArrayLike
+
+from routefw.model import plan_arrays
+from routefw.model.arrays import Floats, build_on_first_use, column, frozen
+from routefw.model.igp import Reachability
+from routefw.model.plan_arrays import PlanArrays
+from routefw.model.route_arrays import ALTERNATE, RouteArrays, SegmentArrays
 from routefw.model.scenario import Scenario
+from routefw.model.steering import Steering
 from routefw.model.traffic import Demand, DemandKey
-
-Role = Literal["primary", "alternate", "backup"]
-
-
-@dataclass(frozen=True, slots=True)
-class Route:
-    """An explicit path, and what it is for.
-
-    - ``primary`` carries ``share`` of the trunk. A trunk's primary shares add up to 1.
-    - ``alternate`` takes calls that the primary has no room for. Its share is 0.
-    - ``backup`` takes over from a failed primary. ``share`` is the part of the trunk's
-      bandwidth reserved on it: 1 for 1+1 protection, 0 for none.
-    """
-
-    links: Path
-    role: Role = "primary"
-    share: float = 1.0
-
-    def __post_init__(self) -> None:
-        if type(self.links) is not tuple:
-            object.__setattr__(self, "links", tuple(self.links))
-        if self.role == "alternate":
-            object.__setattr__(self, "share", 0.0)
-
-
-@dataclass(frozen=True, slots=True)
-class Trunk:
-    """The routes of one demand.
-
-    On overflow, ``ordered`` tries each alternate in turn. ``sticky`` tries only the remembered
-    one, and draws a new one at random when that refuses a call.
-    """
-
-    demand: Demand
-    routes: tuple[Route, ...]
-    overflow: Literal["ordered", "sticky"] = "ordered"
-
-    def __post_init__(self) -> None:
-        if type(self.routes) is not tuple:
-            object.__setattr__(self, "routes", tuple(self.routes))
-
-    @property
-    def name(self) -> str:
-        return self.demand.name
-
-    @property
-    def source(self) -> str:
-        return self.demand.source
-
-    @property
-    def target(self) -> str:
-        return self.demand.target
-
-    @property
-    def service(self) -> str:
-        return self.demand.service
-
-    @property
-    def bandwidth_mbps(self) -> float:
-        return self.demand.mbps
-
-    @property
-    def primaries(self) -> tuple[Route, ...]:
-        return tuple(route for route in self.routes if route.role == "primary")
-
-    @property
-    def alternates(self) -> tuple[Route, ...]:
-        return tuple(route for route in self.routes if route.role == "alternate")
-
-    @property
-    def backups(self) -> tuple[Route, ...]:
-        return tuple(route for route in self.routes if route.role == "backup")
-
-
-@dataclass(frozen=True, slots=True)
-class Unrouted:
-    """A demand that a plan does not carry, and why."""
-
-    demand: Demand
-    reason: str
+from routefw.model.trunk import Route, Trunk, Unrouted
 
 
 @dataclass(frozen=True)
 class Plan:
     """A trunk or a reason for every demand of a scenario.
 
-    ``reservation_mbps`` is empty, or gives per link the room that a call on an alternate must
-    leave free (trunk reservation). ``metrics`` holds the method's own results, as JSON values.
-    ``update_paths`` is called every ``update_interval_s``; with ``None``, only when the topology
-    changes. The framework fills in ``method``, ``options`` and ``seed``.
+    A plan is made from objects, or by ``from_arrays``. Either way ``arrays`` holds its routing,
+    and ``trunks`` and ``unrouted`` are built when they are first read.
+
+    ``weights`` is empty, or gives per link the IGP weight that segment lists follow in place of
+    the network's. ``reservation_mbps`` is empty, or gives per link the room that a call on an
+    alternate must leave free (trunk reservation). ``metrics`` holds the method's own results, as
+    JSON values. ``update_paths`` is called every ``update_interval_s``; with ``None``, only when
+    the topology changes. A plan file lists the routes of segment lists too, unless they are more
+    than ``max_listed_routes``. The framework fills in ``method``, ``options`` and ``seed``.
     """
 
     scenario: Scenario
@@ -109,11 +43,22 @@ class Plan:
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
+    weights: tuple[float, ...] = ()
+    max_listed_routes: int = field(default=5_000_000, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "trunks", tuple(self.trunks))
-        object.__setattr__(self, "unrouted", tuple(self.unrouted))
-        object.__setattr__(self, "reservation_mbps", tuple(map(float, self.reservation_mbps)))
+        state = vars(self)
+        state.update(reservation_mbps=tuple(map(float, self.reservation_mbps)))
+        state.update(weights=tuple(map(float, self.weights)))
+        trunks, unrouted = state.pop("trunks"), tuple(state.pop("unrouted"))
+        if isinstance(trunks, PlanArrays):
+            state.update(arrays=trunks)
+            return
+        trunks = tuple(trunks)
+        state.update(_objects=(trunks, unrouted), unrouted=unrouted)
+        # Trunks with segment lists are built anew, to follow this plan's weights.
+        if not any(getattr(trunk, "segment_lists", ()) for trunk in trunks):
+            state.update(trunks=trunks)
 
     @classmethod
     def from_routes(
@@ -128,21 +73,119 @@ class Plan:
                 unrouted.append(Unrouted(demand, "no path"))
         return cls(scenario, tuple(trunks), tuple(unrouted), **fields)
 
+    @classmethod
+    def from_arrays(
+        cls,
+        scenario: Scenario,
+        routes: RouteArrays | None = None,
+        segment_lists: SegmentArrays | None = None,
+        *,
+        admitted: ArrayLike | None = None,
+        sticky: ArrayLike = False,
+        reason: str | Sequence[str] = "no path",
+        **fields: Any,
+    ) -> Self:
+        """Make a plan without an object for each demand.
+
+        ``admitted``, ``sticky`` and ``reason`` are one value for all demands, or one for each. A
+        demand with neither routes nor segment lists is unrouted, for its ``reason``.
+        """
+        size = len(scenario.demand_arrays)
+        routes = routes or RouteArrays.join(())
+        lists = segment_lists or SegmentArrays.join(())
+        routed = np.zeros(size, np.bool_)
+        for rows in (routes, lists):
+            if len(rows) and not 0 <= rows.demands.min() <= rows.demands.max() < size:
+                raise ValueError(f"demands must be positions from 0 to {size - 1}")
+            routed[rows.demands] = True
+        if (alternates := routes.roles == ALTERNATE).any():
+            routes = replace(routes, shares=np.where(alternates, 0.0, routes.shares))
+        parts = column("admitted", 1.0 if admitted is None else admitted, np.float64, size)
+        trunks, unrouted = np.flatnonzero(routed), np.flatnonzero(~routed)
+        reasons = [reason if isinstance(reason, str) else str(reason[at]) for at in unrouted]
+        parts = np.where(routed, parts, 0.0)
+        arrays = PlanArrays(routes, lists, parts, sticky, trunks, unrouted, reasons)
+        return cls(scenario, cast(Any, arrays), **fields)
+
+    @classmethod
+    def from_weights(cls, scenario: Scenario, weights: ArrayLike = (), **fields: Any) -> Self:
+        """Route every demand by plain ECMP, on these IGP weights or else on the network's."""
+        demands = scenario.demand_arrays
+        reachable = Reachability(scenario.network)
+        routed = np.flatnonzero(reachable(demands.sources, demands.targets, demands.duplex))
+        lists = SegmentArrays(routed, np.arange(len(routed) + 1), demands.targets[routed])
+        return cls.from_arrays(scenario, segment_lists=lists, weights=weights, **fields)
+
+    @cached_property
+    def arrays(self) -> PlanArrays:
+        """The routing as arrays."""
+        return plan_arrays.from_objects(self.scenario, *vars(self)["_objects"])
+
+    @cached_property
+    def igp_weights(self) -> Floats:
+        """The weights that segment lists follow: the plan's own, or else the network's."""
+        return frozen(self.weights, np.float64) if self.weights else self.scenario.network.weights
+
+    @cached_property
+    def steering(self) -> Steering:
+        return Steering(self.scenario, self.arrays.segment_lists, self.igp_weights)
+
+    def _build_trunks(self) -> tuple[Trunk, ...]:
+        return tuple(plan_arrays.to_trunks(self.arrays, self.steering))
+
+    def _build_unrouted(self) -> tuple[Unrouted, ...]:
+        left_out = self.scenario.demand_arrays.take(self.arrays.unrouted)
+        demands = self.scenario.replace(demands=left_out).demands
+        return tuple(map(Unrouted, demands, self.arrays.reasons))
+
     def carried_over(self, scenario: Scenario) -> Self:
-        """The same routes, for a scenario that differs only in its loads."""
-        demands, positions = scenario.demands, scenario.demand_index
-        trunks = (
-            Trunk(demands[positions[t.demand.key]], t.routes, t.overflow) for t in self.trunks
-        )
-        unrouted = (Unrouted(demands[positions[u.demand.key]], u.reason) for u in self.unrouted)
-        return replace(self, scenario=scenario, trunks=tuple(trunks), unrouted=tuple(unrouted))
+        """The same routing, for other traffic on the same network.
+
+        A demand that this plan does not know is unrouted. The method's ``metrics`` describe the
+        traffic that it planned for, and are left behind with it.
+        """
+        if scenario._has_demands_of(self.scenario):
+            return self.replace(scenario=scenario)
+        arrays, size = self.arrays, len(scenario.demand_arrays)
+        if not scenario._has_keys_of(self.scenario):
+            positions = scenario.positions_of(self.scenario)
+            arrays = plan_arrays.renumbered(arrays, positions, size, "not in the plan")
+        return self.replace(scenario=scenario, trunks=arrays, unrouted=(), metrics={})
+
+    def replace(self, **changes: Any) -> Self:
+        """Like ``dataclasses.replace``, but without building ``trunks``."""
+        values, scenario = self._values() | changes, changes.get("scenario", self.scenario)
+        if isinstance(changes.get("trunks"), PlanArrays):
+            return type(self)(**values)
+        if changes.keys() & {"trunks", "unrouted"} or not scenario._has_demands_of(self.scenario):
+            objects = vars(self).get("_objects") or (self.trunks, self.unrouted)
+            return type(self)(**(values | {"trunks": objects[0], "unrouted": objects[1]} | changes))
+        plan = type(self)(**values)
+        # What was built already still holds, unless it follows weights that may have changed.
+        if "arrays" in vars(self) and not len(self.arrays.segment_lists):
+            built = vars(self).keys() & {"trunks", "unrouted", "trunk_index"}
+            vars(plan).update({name: getattr(self, name) for name in built})
+        return plan
+
+    def _values(self) -> dict[str, Any]:
+        trunks, unrouted = (self.arrays, ()) if "arrays" in vars(self) else vars(self)["_objects"]
+        given = {"trunks": trunks, "unrouted": unrouted}
+        return {n: given[n] if n in given else getattr(self, n) for n in _FIELDS}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._values().values())
 
     def __repr__(self) -> str:
-        return (
-            f"<Plan by {self.method!r}: {len(self.trunks)} trunks, {len(self.unrouted)} unrouted>"
-        )
+        objects = vars(self).get("_objects")
+        trunks, unrouted = map(len, objects or (self.arrays.trunks, self.arrays.unrouted))
+        return f"<Plan by {self.method!r}: {trunks} trunks, {unrouted} unrouted>"
 
     @cached_property
     def trunk_index(self) -> Mapping[DemandKey, Trunk]:
         """Each trunk, by its demand's key."""
         return {trunk.demand.key: trunk for trunk in self.trunks}
+
+
+_FIELDS = [field.name for field in fields(Plan)]
+build_on_first_use(Plan, "trunks", Plan._build_trunks)
+build_on_first_use(Plan, "unrouted", Plan._build_unrouted)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from heapq import heappop, heappush
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from routefw.model import Demand, Network, Path, Scenario
+from routefw.model import Demand, Network, Path, RouteArrays, Scenario
+from routefw.paths.trees import tree_paths
 
 
 def shortest_path(
@@ -54,6 +56,23 @@ class ShortestPaths:
             self._trees[root] = _dijkstra(network, demand.source, weights)
         hop_limit = self._scenario.service(demand.service).hop_limit
         return _within(network, self._trees[root].get(demand.target), weights, hop_limit)
+
+    def routes(self) -> RouteArrays:
+        """What ``of`` gives, for every demand that has a path, without an object for each."""
+        scenario, parts = self._scenario, []
+        demands = scenario.demand_arrays
+        for duplex, weights in self._weights.items():
+            if len(at := np.flatnonzero(demands.duplex == duplex)):
+                ends = demands.sources[at], demands.targets[at]
+                found = tree_paths(scenario.network, np.array(weights), *ends)
+                parts.append(replace(found, demands=at[found.demands]))
+        routes = RouteArrays.join(parts)
+        limits = np.array([service.hop_limit or math.inf for service in scenario.services])
+        too_long = routes.lengths > limits[demands.services[routes.demands]]
+        others = {at: self.of(scenario.demand(at)) for at in routes.demands[too_long].tolist()}
+        paths = {at: path for at, path in others.items() if path}
+        limited = RouteArrays.from_rows(list(paths), paths.values())
+        return RouteArrays.join([routes.take(~too_long), limited]).by_demand()
 
 
 def widest_shortest_path(

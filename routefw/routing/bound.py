@@ -7,22 +7,22 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from routefw.hookspecs import Progress
 from routefw.model import (
     Decision,
-    Demand,
+    DemandArrays,
     InputError,
     LinkState,
     Measurements,
     Plan,
     PluginError,
     Request,
-    Route,
     RoutefwError,
     Scenario,
-    Trunk,
 )
+from routefw.model.arrays import Floats
 from routefw.paths import ShortestPaths
 from routefw.routing.discovery import HOOKS, MethodLike, describe, find_method
 from routefw.routing.validation import plan_problem
@@ -116,8 +116,7 @@ class BoundMethod:
         if self.has("compute_plan"):
             result = self._hooks["compute_plan"](scenario)
         else:
-            paths = ShortestPaths(scenario)
-            result = Plan.from_routes(scenario, lambda d: [Route(p)] if (p := paths.of(d)) else [])
+            result = Plan.from_arrays(scenario, ShortestPaths(scenario).routes())
         return self._accept(result, scenario, "compute_plan")
 
     def compute_plan_without(self, scenario: Scenario, down: Collection[int]) -> Plan:
@@ -125,25 +124,8 @@ class BoundMethod:
         if not down:
             return self._compute(scenario)
         network, whole_id = scenario.network.without(down)
-        reduced = self._compute(
-            Scenario(network, scenario.demands, scenario.services, scenario.name)
-        )
-
-        def restored(route: Route) -> Route:
-            return Route(tuple(map(whole_id.__getitem__, route.links)), route.role, route.share)
-
-        reservation = dict(zip(whole_id, reduced.reservation_mbps, strict=False))
-        return replace(
-            reduced,
-            scenario=scenario,
-            trunks=tuple(
-                Trunk(trunk.demand, tuple(map(restored, trunk.routes)), trunk.overflow)
-                for trunk in reduced.trunks
-            ),
-            reservation_mbps=tuple(
-                reservation.get(link.id, 0.0) for link in scenario.network.links if reservation
-            ),
-        )
+        left = Scenario(network, scenario.demand_arrays, scenario.services, scenario.name)
+        return _on_whole_network(self._compute(left), scenario, np.array(whole_id, np.int32))
 
     def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
         """The method's own decision. The Router checks it against the ledger."""
@@ -160,22 +142,24 @@ class BoundMethod:
         if not self.has("update_paths"):
             return None
         measured = _as_measured(plan.scenario, measurements)
-        result = self._hooks["update_paths"](measured, plan.carried_over(measured), measurements)
+        result = self._hooks["update_paths"](measured, _recast(plan, measured), measurements)
         if result is None:
             return None
-        return self._accept(result, measured, "update_paths").carried_over(plan.scenario)
+        return _recast(self._accept(result, measured, "update_paths"), plan.scenario)
 
     def _accept(self, result: object, scenario: Scenario, hook: str) -> Plan:
         if not isinstance(result, Plan):
             raise PluginError(f'method "{self.name}": {hook} returned {result!r:.80}, not a Plan')
+        if result.scenario is not scenario:
+            result = result.replace(scenario=scenario)
         if problem := plan_problem(result, scenario):
             raise PluginError(f'method "{self.name}": {hook} returned an invalid plan: {problem}')
         options = self.options.model_dump(mode="json")
-        return replace(result, scenario=scenario, method=self.name, options=options, seed=self.seed)
+        return result.replace(method=self.name, options=options, seed=self.seed)
 
     def _warn_if_large(self, scenario: Scenario) -> None:
         limit = self.method.size_limit
-        size = len(scenario.network.nodes), len(scenario.demands)
+        size = len(scenario.network.nodes), len(scenario.demand_arrays)
         if limit and (size[0] > limit.nodes or size[1] > limit.demands):
             _log.warning(
                 'method "%s" is practical up to about %d nodes and %d demands; '
@@ -184,11 +168,42 @@ class BoundMethod:
             )
 
 
+def _on_whole_network(plan: Plan, scenario: Scenario, whole_id: NDArray[np.int32]) -> Plan:
+    """A plan for the links that are left, in the link ids of the whole ``scenario``."""
+    routes, lists = plan.arrays.routes, plan.arrays.segment_lists
+    segments, pinned = lists.segments.copy(), lists.segments < 0
+    segments[pinned] = ~whole_id[~segments[pinned]]
+    arrays = replace(
+        plan.arrays,
+        routes=replace(routes, links=whole_id[routes.links]),
+        segment_lists=replace(lists, segments=segments),
+    )
+
+    def widened(values: tuple[float, ...], elsewhere: Floats) -> Floats | tuple[()]:
+        if not values:
+            return ()
+        whole = elsewhere.copy()
+        whole[whole_id] = values
+        return whole
+
+    weights = scenario.network.weights
+    return plan.replace(
+        scenario=scenario,
+        trunks=arrays,
+        reservation_mbps=widened(plan.reservation_mbps, np.zeros_like(weights)),
+        weights=widened(plan.weights, weights),
+    )
+
+
+def _recast(plan: Plan, scenario: Scenario) -> Plan:
+    """Between the true loads and the measured ones: the same traffic, so the metrics stay."""
+    return plan.carried_over(scenario).replace(metrics=plan.metrics)
+
+
 def _as_measured(scenario: Scenario, measurements: Measurements) -> Scenario:
     """The scenario with what was measured in place of the true loads and the faults to come."""
-    call_mbps = {s.name: scenario.calls(s.name).effective_mbps for s in scenario.services}
-    demands = tuple(
-        Demand(d.source, d.target, erlangs * call_mbps[d.service], d.service, d.vpn, d.duplex)
-        for d, erlangs in zip(scenario.demands, measurements.offered_erlangs.tolist(), strict=True)
-    )
-    return replace(scenario, demands=demands, faults=())
+    d = scenario.demand_arrays
+    call_mbps = np.array([scenario.calls(s.name).effective_mbps for s in scenario.services])
+    mbps = measurements.offered_erlangs * call_mbps[d.services]
+    measured = DemandArrays(d.sources, d.targets, mbps, d.services, d.vpns, d.duplex, d.vpn_names)
+    return scenario.replace(demands=measured, faults=())
