@@ -4,11 +4,13 @@ import json
 import os
 import shutil
 import subprocess
-import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.launcher import Launcher
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -53,14 +55,20 @@ class Finished(subprocess.CompletedProcess):
         return json.loads(self.stdout)
 
 
+@pytest.fixture(scope="session")
+def python():
+    """Run Python with some arguments, in a process of its own that starts quickly."""
+    with closing(Launcher()) as launcher:
+        yield launcher.run
+
+
 @pytest.fixture
-def cli(tmp_path):
+def cli(tmp_path, python):
     """Run the real command in a scratch folder. Checks the exit status, and for tracebacks."""
 
     def run(*arguments, status=0, timeout=300, **options):
-        command = [sys.executable, "-m", "routefw", *map(str, arguments)]
         options.setdefault("cwd", tmp_path)
-        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+        done = python(["-m", "routefw", *arguments], timeout=timeout, **options)
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr, done.stderr
         assert "bug in routefw" not in done.stderr, done.stderr

@@ -6,8 +6,6 @@ any other block takes minutes, a terminal or a server, so only its flags are che
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -38,7 +36,7 @@ def runnable(page):
 
 
 @pytest.mark.parametrize("page", [parameter for page in PAGES for parameter in runnable(page)])
-def test_the_examples_run(cli, tmp_path, page):
+def test_the_examples_run(cli, python, tmp_path, page):
     for folder in ("emulation", "examples"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     for language, title, block in blocks(page):
@@ -48,8 +46,7 @@ def test_the_examples_run(cli, tmp_path, page):
         elif language == "python":
             (file := tmp_path / (title or "example.py")).write_text(block)
             runner = ["-m", "pytest"] if "def test_" in block else []
-            run = [sys.executable, *runner, file]
-            done = subprocess.run(run, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+            done = python([*runner, file], cwd=tmp_path, timeout=300)
             assert done.returncode == 0, done.stdout + done.stderr
 
 
