@@ -157,11 +157,14 @@ class Testbed:
             raise InputError(unknown("node", node, self.wiring.bridges))
         return self.wiring.bridges[node]
 
-    def apply(self, plan: Plan, *, admitted_only: bool = False) -> None:
-        """Have the controller install a plan for the same network and demands."""
+    def apply(self, plan: Plan, *, admitted_only: bool = False, wait_s: float = PATIENCE_S) -> None:
+        """Have the controller install a plan for the same network and sites.
+
+        Switches that are not connected get ``wait_s`` to come.
+        """
         wired = replace(plan, scenario=replace(plan.scenario, inventory=self.inventory))
         self.controller.apply(
-            wired, encoding=self.encoding, admitted_only=admitted_only, wait_s=PATIENCE_S
+            wired, encoding=self.encoding, admitted_only=admitted_only, wait_s=wait_s
         )
         self.plan, self.dscps = plan, dscps(plan.scenario)
 
@@ -254,27 +257,35 @@ class Testbed:
         self._swapped ^= {ports}
         self.backend.set_ports(plugged, up=True)
 
-    def silence(self, node: str, silent: bool = True) -> None:
-        """Let nothing pass between a switch and the controller, and tell neither; or end that.
+    def silence(self, *nodes: str, silent: bool = True) -> None:
+        """Let nothing pass between switches and the controller, and tell neither; or end that.
 
         The first call for a switch makes it reconnect, through a relay.
         """
-        if (bridge := self.bridge(node)) not in self._relays:
+        bridges = [self.bridge(node) for node in nodes]
+        self._add_relays(set(bridges) - self._relays.keys())
+        for bridge in bridges:
+            self._relays[bridge].set_silent(silent)
+        self._silent = self._silent.union(nodes) if silent else self._silent.difference(nodes)
+
+    def _add_relays(self, bridges: set[str]) -> None:
+        for bridge in bridges:
             relay = Relay(self.ovs.folder / f"{bridge}.relay", self._process.openflow_socket)
             self._resources.callback(relay.close)
             self._relays[bridge] = relay
-            if bridge not in self._bridges_off():
-                self.ovs.connect(relay.address, bridge)
-                wait_until(lambda: relay.sessions or not self.controller_running, "a new session")
-                self.settle()
-        self._relays[bridge].set_silent(silent)
-        (self._silent.add if silent else self._silent.discard)(node)
+        for bridge in (on := bridges - self._bridges_off()):
+            self.ovs.connect(self._relays[bridge].address, bridge)
+        if on and self.controller_running:
+            wait_until(lambda: all(self._relays[b].sessions for b in on), "switches to reconnect")
+            self.settle()
 
-    def settle(self) -> None:
+    def settle(self, timeout_s: float = _LONGEST_REACTION_S) -> None:
         """Wait until the controller, if it is running, has seen and dealt with every fault."""
         if self.controller_running:
-            wait_until(self._is_aware, "the controller to notice a change")
-            wait_until(self._is_settled, "the controller to settle", _LONGEST_REACTION_S)
+            wait_until(
+                self._is_aware, "the controller to notice a change", min(timeout_s, PATIENCE_S)
+            )
+            wait_until(self._is_settled, "the controller to settle", timeout_s)
 
     def _is_aware(self) -> bool:
         status, wiring = self.controller.status(brief=True), self.wiring

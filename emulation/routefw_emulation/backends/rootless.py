@@ -31,6 +31,8 @@ class RootlessBackend(Backend):
         self._sockets: dict[Port, socket.socket] = {}
         self._unplugged: frozenset[Port] = frozenset()
         self._peers = dict(wiring.peers)
+        self._plugs = {port: port for port in [*wiring.peers, *wiring.hosts]}
+        """Where each end of a cable is plugged in now, by where it belongs."""
         self._crowded: set[Port] = set()
         self._frames_read: Counter[Port] = Counter()
 
@@ -91,6 +93,7 @@ class RootlessBackend(Backend):
         return int.from_bytes(unread, sys.byteorder) > _CROWDED_BYTES
 
     def set_ports(self, ports: Collection[Port], *, up: bool) -> None:
+        ports = [self._plugs[port] for port in ports]
         self._unplugged = self._unplugged - set(ports) if up else self._unplugged | set(ports)
         for port in sorted(ports):
             self.ovs.appctl("netdev-dummy/set-admin-state", port.interface, "up" if up else "down")
@@ -98,6 +101,7 @@ class RootlessBackend(Backend):
     def swap(self, one: Port, other: Port) -> None:
         far, other_far = self._peers[one], self._peers[other]
         self._peers |= {one: other_far, other_far: one, other: far, far: other}
+        self._plugs[one], self._plugs[other] = self._plugs[other], self._plugs[one]
 
     def machine_drops(self) -> int:
         sent = dict(_SENT.findall(self.ovs.appctl("dpctl/show", "-s")))
