@@ -2,92 +2,23 @@
 
 import os
 import signal
-import subprocess
-import sys
-import time
-from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import routefw
 from routefw import Demand, InputError, Network, Scenario, compare
+from routefw.experiments.runner import Forecast
 from routefw.report import charts
-from routefw.routing import discovery, use_plugin
+from routefw.routing import find_method, use_plugin
+from tests.experiments.probe import PROBE, interrupt, is_running, wait_until
 from tests.simulation.cases import agrees, erlang_b, triangle
-
-PROBE = '''
-"""Direct routes. Notes each plan that it begins, and misbehaves on request."""
-import os, pathlib, signal, time
-from routefw import MethodOptions, Plan, Route, hookimpl
-
-class Options(MethodOptions):
-    notes: str
-    act: str = "well"
-
-@hookimpl
-def compute_plan(scenario, options):
-    notes = pathlib.Path(options.notes)
-    first_time = options.act not in notes.read_text()
-    with notes.open("a") as file:
-        print(options.act, os.getpid(), file=file)
-    print("a plugin that prints")
-    if options.act == "raise":
-        raise ValueError("as asked")
-    if options.act == "die" or (options.act == "die-once" and first_time):
-        os.kill(os.getpid(), signal.SIGKILL)
-    if options.act == "hang-once" and first_time:
-        time.sleep(300)
-    def direct(demand):
-        links = scenario.network.out_links[demand.source]
-        return [Route([link.id]) for link in links if link.target == demand.target]
-    return Plan.from_routes(scenario, direct)
-'''
-
-
-class Probe:
-    def __init__(self, folder):
-        self.file, self.notes = folder / "probe.py", folder / "notes"
-        self.file.write_text(PROBE)
-        self.notes.touch()
-        self.options = {"notes": str(self.notes)}
-
-    def compare(self, *acts, **arguments):
-        methods, sweep = [use_plugin(self.file)], {"act": acts}
-        arguments = {"simulate": False, "workers": 1, **arguments}
-        return compare(triangle(), methods, sweep=sweep, options=self.options, **arguments)
-
-    @property
-    def acts(self):
-        return self.notes.read_text().split()[::2]
-
-    @property
-    def processes(self):
-        return set(map(int, self.notes.read_text().split()[1::2]))
-
-
-@pytest.fixture
-def probe(tmp_path, monkeypatch):
-    monkeypatch.setattr(discovery, "_from_files", {})
-    return Probe(tmp_path)
-
-
-def wait_until(condition, timeout_s=120):
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
 
 
 def test_a_sweep_gives_what_simulate_and_evaluate_give_with_paired_differences():
     length = {"requests": 200_000, "seed": 5}
-    runs = compare(triangle(), ["shortest-path", "dar"], sweep={"load": [1, "1.5"]}, **length).runs
+    sweep = {"load": [1, "1.5"]}
+    runs = compare(triangle(), ["shortest-path", "dar"], sweep=sweep, workers=0, **length).runs
     assert [(run["method"], run["load"]) for run in runs] == [
         (name, load) for load in (1, 1.5) for name in ("shortest-path", "dar")
     ]
@@ -104,22 +35,24 @@ def test_a_sweep_gives_what_simulate_and_evaluate_give_with_paired_differences()
 
 def test_sharing_one_run_among_workers_does_not_change_it(probe):
     length = {"simulate": True, "requests": 500, "replications": 3}
-    one, two = (probe.compare("well", workers=count, **length) for count in (1, 2))
+    one, two = (probe.compare("well", workers=count, **length) for count in (0, 2))
     assert one.to_json() == two.to_json()
     assert len(probe.processes) == 3
-    assert not any(map(is_running, probe.processes))
+    assert not any(map(is_running, probe.processes - {os.getpid()}))
 
 
 def test_a_method_without_the_swept_option_runs_once(probe):
     arguments = {"sweep": {"order": ["as-listed", "largest-first"]}, "options": probe.options}
-    result = compare(triangle(), [use_plugin(probe.file), "cspf"], simulate=False, **arguments)
+    result = compare(
+        triangle(), [use_plugin(probe.file), "cspf"], simulate=False, workers=0, **arguments
+    )
     assert [run["options"].get("order") for run in result.runs[1::2]] == arguments["sweep"]["order"]
     assert (len(result.runs), probe.acts) == (4, ["well"])
     assert "blocking" not in result.runs[0]
 
 
 def test_a_run_that_raises_or_kills_its_worker_loses_no_other(probe, tmp_path):
-    result = probe.compare("raise", "die", "well", keep=tmp_path / "kept")
+    result = probe.compare("raise", "die", "well", keep=tmp_path / "kept", workers=1)
     assert [run["point"] for run in result.runs] == [{"act": "well"}]
     raised, died = (failure["error"] for failure in result.failures)
     assert "ValueError: as asked (probe.py" in raised
@@ -146,27 +79,14 @@ def test_a_kept_run_is_reused_only_while_it_would_come_out_the_same(probe, tmp_p
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_leaves_no_worker_and_resumes(probe, tmp_path, cli, blow):
     arguments = ["compare", "example:ten-node-a", "--plugin", "probe.py", "--set", "notes=notes"]
-    arguments += ["--sweep", "act=well,hang-once", "--no-simulate", "--workers", "1", "--json"]
-    command = [sys.executable, "-m", "routefw", *arguments]
-    with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        try:
-            wait_until(lambda: "hang-once" in probe.acts)
-            (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)
-            assert b"Traceback" not in process.communicate(timeout=60)[1]
-        finally:
-            process.kill()
+    arguments += ["--sweep", "act=well,hang-once", "--no-simulate", "--workers", 1, "--json"]
+    interrupt(arguments, tmp_path, blow, lambda: "hang-once" in probe.acts)
     wait_until(lambda: not any(map(is_running, probe.processes)))
     assert len(cli(*arguments).json["runs"]) == 2
     assert probe.acts == ["well", "hang-once", "hang-once"]
 
 
-def test_a_script_needs_no_main_guard_even_for_a_method_that_it_defines(tmp_path):
+def test_a_script_needs_no_main_guard_even_for_a_method_that_it_defines(tmp_path, python):
     (tmp_path / "script.py").write_text(
         "import routefw.routing\n"
         "class Nobody:\n"
@@ -177,8 +97,7 @@ def test_a_script_needs_no_main_guard_even_for_a_method_that_it_defines(tmp_path
         "scenario, length = routefw.load('example:ten-node-a'), dict(requests=9, warmup_s=0)\n"
         "print(routefw.simulate(scenario, method, replications=2, workers=2, **length).refused)\n"
     )
-    command = [sys.executable, "script.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    done = python(["script.py"], cwd=tmp_path, timeout=300)
     assert (done.stdout, done.stderr) == ("18\n", "")
 
 
@@ -189,13 +108,33 @@ def test_dask_gives_the_local_results_for_a_single_file_plugin_though_a_worker_i
     sweep = {"load": [1, 1.2], "act": ["well", "die-once"]}
     arguments = {"sweep": sweep, "options": probe.options, "requests": 2000, "replications": 2}
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         workers = {nanny.pid for nanny in cluster.workers.values()}
         remote = compare(triangle(), methods, scheduler=cluster.scheduler_address, **arguments)
         assert any(pid in probe.processes and not is_running(pid) for pid in workers)
     assert len(remote.runs) == 8
-    assert remote.to_json() == compare(triangle(), methods, **arguments).to_json()
+    assert remote.to_json() == compare(triangle(), methods, workers=0, **arguments).to_json()
+
+
+def test_a_scheduler_that_goes_away_gets_a_message(cluster):
+    def stop(message):
+        if " 1 of " in message:
+            cluster.close()
+
+    sweep = {"load": [1 + step / 1000 for step in range(300)]}
+    arguments = {"simulate": False, "scheduler": cluster.scheduler_address, "progress": stop}
+    with pytest.raises(routefw.RoutefwError, match=r"scheduler at .* has stopped answering"):
+        compare(triangle(), ["shortest-path"], sweep=sweep, **arguments)
+
+
+def test_the_time_left_follows_each_methods_own_pace():
+    slow, quick = (SimpleNamespace(method=find_method(name), size=2) for name in ("dar", "ecmp"))
+    forecast = Forecast([slow] * 3 + [quick] * 5, workers=2)
+    assert str(forecast) == "[--------------------] 0 of 8 runs done"
+    forecast.finished(slow, 296.0)
+    forecast.finished(quick, 2.0)
+    assert str(forecast) == "[######--------------] 2 of 8 runs done, about 5 min left"
 
 
 @pytest.mark.parametrize(

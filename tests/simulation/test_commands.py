@@ -1,7 +1,6 @@
 """``routefw simulate``, as users run it."""
 
 import csv
-import os
 
 import pytest
 
@@ -37,8 +36,20 @@ def test_a_bad_duration_names_its_flag(cli):
     assert "--warmup" in cli("simulate", "example:ten-node-a", "--warmup", "soon", status=2).stderr
 
 
-def test_the_first_compilation_is_announced_and_cached(cli, tmp_path):
-    run = "simulate", "example:ten-node-a", "--requests", 10, "--warmup", 0
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert cli(*run, env=environment).stderr.count("compiling the simulator") == 1
-    assert "compiling" not in cli(*run, env=environment).stderr
+def test_the_simulator_is_compiled_once_for_all_processes(cli):
+    routefw.simulate(triangle(), requests=10, warmup_s=0)
+    assert "compiling" not in cli("simulate", "example:ten-node-a", "--requests", 10).stderr
+
+
+def test_compiling_the_simulator_is_announced_once(python, tmp_path):
+    """Two small kernels stand in for the module's own, which take many seconds."""
+    (tmp_path / "script.py").write_text(
+        "import logging, numba\n"
+        "from routefw.simulation.loops.compiled_loop import compiled_router\n"
+        "logging.basicConfig(level='INFO')\n"
+        "for function in (lambda: 1, lambda: 2):\n"
+        "    function.__module__ = compiled_router.play.__module__\n"
+        "    numba.njit(function)()\n"
+    )
+    done = python(["script.py"], cwd=tmp_path, timeout=300)
+    assert (done.returncode, done.stderr.count("compiling the simulator")) == (0, 1)
