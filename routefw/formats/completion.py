@@ -6,7 +6,7 @@ from statistics import median
 
 from routefw.formats.draft import DEFAULT_CAPACITY_MBPS, Draft
 from routefw.formats.text.document import Document
-from routefw.formats.text.units import format_rate
+from routefw.formats.text.units import counted, format_rate
 from routefw.generators import gravity_demands, uniform_demands
 from routefw.generators.demands import MAX_ENDS, sufficient_capacity_mbps
 from routefw.model import Demand, Network, Scenario
@@ -100,7 +100,3 @@ def _note_omissions(draft: Draft, document: Document) -> None:
         document.note(f"added a suffix to {counted(draft.renamed, 'duplicate name')}")
     if draft.unused:
         document.note(f"not used: {', '.join(dict.fromkeys(draft.unused))}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

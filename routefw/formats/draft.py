@@ -5,6 +5,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from routefw.formats.text.document import Document
@@ -63,6 +64,14 @@ class Draft:
         """The links that have the default capacity only because the file gave none."""
         self.interval_s: float | None = None
         """The time that a traffic snapshot covers."""
+        self.measured_at: str | None = None
+        """The time of a traffic snapshot, as written."""
+        self.hosts: list[str] = []
+        """Where a matrix has a row for each host and not each node: the hosts, in its order."""
+        self.hosts_files: list[Path] = []
+        """The files that would give another order, if they were there."""
+        self.matrix_unit = ""
+        """The unit of bare matrices that go with this kind of network."""
         self.keep_zero_demands = False
         self.names_by_id: dict[str, str] = {}
         self.renamed = 0

@@ -60,11 +60,41 @@ _GRAPHML = _opens_with(r"(?=<).*?<(\w+:)?graphml\b")
 _GML = _opens_with(r"((Creator|Version)\b[^\n]*+\s*+)*+graph\s*\[")
 _PYNTM = _opens_with(r"(.*?\n)?[ \t\"]*INTERFACES_TABLE\b")
 
+_DOT = _opens_with(
+    r"(//[^\n]*+\s*+|/\*.*?\*/\s*+|#[^\n]*+\s*+)*+(strict\s+)?(di)?graph\b[^\[{,;]{0,200}\{"
+)
+_TOTEM = _opens_with(r"(?=<).*?<(TrafficMatrixFile|IntraTM|domain\s[^>]*ASID)\b")
+_NET2PLAN = _opens_with(r"(?=<).*?<(layer\b|physicalTopology|demandSet|node\s[^>]*xCoord)")
+_ROCKETFUEL = _opens_with(
+    r"([^\n]*\n){0,3}?([^\s,]+,\+[^\s,]+[ \t]+\S+[ \t]+[\d.]+\s*(\n|$)|\d+ @\S*\s[^\n]*->)"
+)
+
+
+def _is_containerlab(document: Document) -> bool:
+    has_key = re.search(r"(?m)^topology:", document.head)
+    return bool(has_key) and document.is_yaml
+
+
+def _is_workbook(document: Document) -> bool:
+    if document.opening.startswith(b"PK\x03\x04"):
+        return b"xl/" in document.data or b"opendocument.spreadsheet" in document.data
+    in_ole = document.opening.startswith(b"\xd0\xcf\x11\xe0")
+    return in_ole and "Workbook".encode("utf-16-le") in document.data
+
+
 _DISTINCTIVE = (
+    # What is not text comes first: the other formats' tests refuse it.
+    Format("workbook", ".networks.workbook", (".xlsx", ".xlsm", ".xls", ".ods"), _is_workbook),
+    Format("npy", ".traffic.npy", (".npy",), lambda file: file.opening.startswith(b"\x93NUMPY")),
     Format("repetita", ".networks.repetita", (".graph", ".demands"), _REPETITA),
     Format("sndlib", ".networks.sndlib", (), _SNDLIB),
     Format("graphml", ".networks.graphml", (".graphml",), _GRAPHML),
     Format("sndlib-xml", ".networks.sndlib_xml", (), _SNDLIB_XML),
+    Format("totem", ".networks.totem", (), _TOTEM),
+    Format("net2plan", ".networks.net2plan", (".n2p",), _NET2PLAN),
+    Format("dot", ".networks.dot", (".dot", ".gv"), _DOT),
+    Format("rocketfuel", ".networks.rocketfuel", (".intra", ".cch"), _ROCKETFUEL),
+    Format("containerlab", ".networks.containerlab", (), _is_containerlab),
     Format("gml", ".networks.gml", (".gml",), _GML),
     Format("pyntm", ".networks.pyntm", (), _PYNTM),
     Format("plan", ".native.plan_file", (), _has_keys("trunks", "scenario")),

@@ -1,11 +1,17 @@
 """CSV link lists. ``NAME.nodes.csv`` and ``NAME.demands.csv`` beside one are read with it."""
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import fields
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from routefw.formats.draft import Draft, Listed
+from routefw.formats.networks.adjacency import find_adjacency, read_adjacency
+from routefw.formats.networks.bare_numbers import meaning_of_numbers
 from routefw.formats.networks.graph import join_names, node_attributes, split_names
 from routefw.formats.text.document import Document
 from routefw.formats.text.output import csv_bytes
@@ -14,11 +20,12 @@ from routefw.formats.text.table import (
     Table,
     first_rows,
     is_comment,
+    is_number,
     missing_header,
     split_rows,
 )
 from routefw.formats.traffic.csv_demands import ENDS, TRAFFIC, demands_csv, read_demands
-from routefw.model import DEFAULT_SERVICE, InputError, Link, Scenario
+from routefw.model import DEFAULT_SERVICE, InputError, Link, Node, Scenario
 
 __all__ = ["companions", "losses", "read", "read_demands", "write"]
 
@@ -27,7 +34,20 @@ LINKS = ENDS | {
         *("bandwidth", "speed", "bw", "cap", "rate", "mbps"),
         *("link capacity", "link speed", "link bandwidth", "link rate", "max bandwidth"),
     ),
-    "weight": ("metric", "igp weight", "igp metric", "igp cost", "ospf cost", "isis metric", "igp"),
+    "weight": (
+        "metric",
+        "igp weight",
+        "igp metric",
+        "igp cost",
+        "ospf cost",
+        "isis metric",
+        "igp",
+        "ospf",
+        "ospf weight",
+        "ospf metric",
+        "isis",
+        "link weight",
+    ),
     "cost": (),
     "length": ("distance", "dist", "km"),
     "delay": ("latency",),
@@ -36,21 +56,39 @@ LINKS = ENDS | {
     "id": ("link id", "link"),
     "reverse": (),
 }
-NODES = {"name": ("node", "id", "label"), "x": ("longitude", "lon"), "y": ("latitude", "lat")}
-_ONLY_DEMANDS = ENDS | {"demand": TRAFFIC}
+NODES = {
+    "name": ("node", "id", "label", "site", "router", "node name"),
+    "x": ("longitude", "lon"),
+    "y": ("latitude", "lat"),
+}
 
 
 def read(document: Document, draft: Draft) -> None:
-    table = Table.find(document, LINKS, ENDS) or _without_header(document)
-    if "capacity" not in table.columns and Table.find(document, _ONLY_DEMANDS, _ONLY_DEMANDS):
-        raise InputError("this file holds demands; name a network, and this file with --demands")
-    if nodes := _companion(document, "nodes"):
-        _read_nodes(nodes, draft)
-    _read_links(table, draft)
+    read_network(document, _companion(document, "nodes"), draft)
     if demands := _companion(document, "demands"):
         draft.demands = {}
         with demands.reading():
             read_demands(demands, draft)
+
+
+def read_network(document: Document, nodes: Document | None, draft: Draft) -> None:
+    """Links from a list or an adjacency matrix, and the places of nodes from a second table."""
+    if grid := find_adjacency(document):
+        read_adjacency(grid, document, draft)
+        for name, position in _nodes(nodes) if nodes else ():
+            draft.nodes[draft.mention_node(name)] = Node(draft.mention_node(name), position)
+        return
+    table = Table.find(document, LINKS, ENDS) or _without_header(document)
+    if holds_only_demands(document):
+        raise InputError("this file holds demands; name a network, and this file with --demands")
+    for name, position in _nodes(nodes) if nodes else ():
+        draft.add_node(name, position)
+    _read_links(table, draft)
+
+
+def holds_only_demands(document: Document) -> bool:
+    table = Table.find(document, LINKS | {"demand": TRAFFIC}, [*ENDS, "demand"])
+    return table is not None and "capacity" not in table.columns
 
 
 def _companion(document: Document, part: str) -> Document | None:
@@ -65,26 +103,49 @@ def _companion_path(path: Path, part: str) -> Path:
     return path.with_name(f"{path.stem}.{part}.csv")
 
 
-def _read_nodes(document: Document, draft: Draft) -> None:
+def _nodes(document: Document) -> Iterator[tuple[str, tuple[float, float] | None]]:
     with document.reading():
         for row in Table.require(document, NODES, ["name"]):
             x, y = row.number("x", signed=True), row.number("y", signed=True)
-            draft.add_node(row.text("name"), None if x is None or y is None else (x, y))
+            yield row.text("name"), None if x is None or y is None else (x, y)
 
 
 def _without_header(document: Document) -> Table:
-    """A bare list of ``A B`` or ``A B CAPACITY``, if the first row is plainly a link."""
-    for separator, line, cells in first_rows(document):
-        if is_comment(cells) or len(cells) not in (2, 3):
+    """A bare list of ``A B`` or ``A B NUMBER``, if the first row is plainly a link."""
+    for separator, rows in groupby(first_rows(document), key=itemgetter(0)):
+        sample = [(line, cells) for _, line, cells in rows if not is_comment(cells)]
+        # A title does not split as the rows below it do.
+        while sample[1:] and len(sample[0][1]) != len(sample[1][1]) and not _is_rated(sample[0][1]):
+            del sample[0]
+        if not sample or len(cells := sample[0][1]) not in (2, 3):
             continue
-        rows = [row for _, row in split_rows(document, separator) if not is_comment(row)]
-        uses = Counter(cell for row in rows for cell in row[:2])
-        is_link = cells[2][:1].isdigit() if cells[2:] else uses[cells[0]] + uses[cells[1]] > 2
-        if rows[0] == cells and is_link:
-            header = ["source", "target", "capacity"][: len(cells)]
+        uses = Counter(cell for _, row in split_rows(document, separator) for cell in row[:2])
+        if _is_rated(cells) or (len(cells) == 2 and uses[cells[0]] + uses[cells[1]] > 2):
+            _refuse_mixed_separators(sample, separator, document)
+            header = ["source", "target"]
+            if cells[2:]:
+                header.append(meaning_of_numbers(document, "capacity", "the third column"))
             document.note(f"found no header, and took the columns as {', '.join(header)}")
-            return Table(document, separator, line - 1, header, LINKS, ENDS)
+            return Table(document, separator, sample[0][0] - 1, header, LINKS, ENDS)
     raise missing_header(document, LINKS, ENDS)
+
+
+def _is_rated(cells: list[str]) -> bool:
+    return len(cells) == 3 and is_number(cells[2])
+
+
+def _refuse_mixed_separators(
+    sample: list[tuple[int, list[str]]], separator: str, document: Document
+) -> None:
+    """``P,Q 1 0`` is no link to a node "Q 1 0"; but ``Router 1,Router 2`` is a link."""
+    runs_on = [[bool(re.search(r"\S[\s;,|]+[-\d.]+$", c)) for c in row[:2]] for _, row in sample]
+    if all(row == [False, True] for row in runs_on):
+        line, cells = sample[0]
+        raise document.error(
+            f'mixed separators: "{separator}" parts the first columns, and another parts '
+            f'"{cells[1]:.40}". Use one throughout, or add a header if that is a name',
+            line,
+        )
 
 
 def _read_links(table: Table, draft: Draft) -> None:

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from routefw.formats.draft import Draft
-from routefw.formats.networks.graph import Graph, GraphEdge, GraphNode, read_graph
+from routefw.formats.networks.graph import (
+    Graph,
+    GraphEdge,
+    GraphNode,
+    read_graph,
+    without_groups,
+    without_nan,
+)
+from routefw.formats.networks.yed import direction, plain_label
 from routefw.formats.text.document import Document
 from routefw.formats.text.place import MAX_DEPTH
 from routefw.model import InputError
@@ -36,20 +44,36 @@ class _Block:
 
 
 def read(document: Document, draft: Draft) -> None:
-    if not (graphs := _parse(document).blocks("graph")):
+    root = _parse(document)
+    if not (graphs := root.blocks("graph")):
         raise InputError('expected "graph ["')
+    creator = str(root.attributes().get("Creator"))
+    from_yed, groups = creator.startswith("yFiles"), set()
     graph = Graph(graphs[0].attributes())
     directed = graph.attributes.get("directed") == "1"
     for block in graphs[0].blocks("node"):
         document.place, attributes = block.line, block.attributes()
         for drawing in map(_Block.attributes, block.blocks("graphics")):
-            attributes = {axis: drawing.get(axis) for axis in "xy"} | attributes
+            attributes = {
+                "x": drawing.get("x"),
+                "screen_y" if from_yed else "y": drawing.get("y"),
+            } | attributes
+        if from_yed:
+            attributes["label"] = plain_label(str(attributes.get("label", "")))
+            attributes.pop("gid", None)
+            if attributes.pop("isGroup", None) == "1":
+                groups.add(_required(attributes, "id"))
         graph.nodes.append(GraphNode(block.line, _required(attributes, "id"), attributes))
     for block in graphs[0].blocks("edge"):
         document.place, attributes = block.line, block.attributes()
         ends = _required(attributes, "source"), _required(attributes, "target")
+        for drawing in map(_Block.attributes, block.blocks("graphics") if from_yed else ()):
+            heads = (drawing.get(f"{end}Arrow") for end in ("source", "target"))
+            attributes["dir"] = direction(*heads)
         graph.edges.append(GraphEdge(block.line, *ends, directed, attributes))
-    read_graph(graph, document, draft)
+    if creator.startswith("igraph"):
+        graph = without_nan(graph)
+    read_graph(without_groups(graph, groups, document), document, draft)
 
 
 def _required(attributes: dict[str, Any], key: str) -> str:

@@ -9,14 +9,17 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from routefw.formats.draft import Draft
+from routefw.formats.networks.bare_numbers import link_field
 from routefw.formats.text.document import Document
 from routefw.formats.text.place import Keys
 from routefw.formats.text.units import (
+    counted,
     length_unit,
     parse_duration,
     parse_number,
     parse_quantity,
     parse_rate,
+    rate_in_label,
     rate_unit,
     time_unit,
 )
@@ -89,10 +92,39 @@ _EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
 """For each field of a link, the attributes that may give it, best first."""
 _EDGE_KEYS = {key: name for name, parsers in _EDGE_FIELDS.items() for key in parsers}
 _PREFERENCE = list(_EDGE_KEYS)
+_BARE_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
 _STRUCTURAL = {"source", "target", "id", "key", "circuit"}
-_USED_OF_EDGES = {*_STRUCTURAL, *_EDGE_KEYS, "linkspeed", "linkspeedunits"}
-_COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+_LABELS = ("linklabel", "label", "linktype", "linknote")
+"""Free text that may name the rate."""
+_USED_OF_EDGES = {
+    *_STRUCTURAL,
+    *_EDGE_KEYS,
+    *_LABELS[:2],
+    "linkspeed",
+    "linkspeedunits",
+    "value",
+    "dir",
+}
+_COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ("x", "screeny"))
 _USED_OF_NODES = {"id", "name", "label", "pos", "position"}.union(*_COORDINATES)
+
+
+def without_nan(graph: Graph) -> Graph:
+    """igraph gives every edge every attribute, and writes NaN where it has none."""
+    edges = [
+        edge._replace(attributes={k: v for k, v in edge.attributes.items() if v != "NaN"})
+        for edge in graph.edges
+    ]
+    return Graph(graph.attributes, graph.nodes, edges)
+
+
+def without_groups(graph: Graph, groups: set[str], document: Document) -> Graph:
+    """The box round a group is no node, unless a line ends at it."""
+    linked = groups.intersection(end for e in graph.edges for end in (e.source, e.target))
+    if linked:
+        document.note(f"kept {counted(len(linked), 'group')} that links end at among the nodes")
+    nodes = [node for node in graph.nodes if node.id in linked or node.id not in groups]
+    return Graph(graph.attributes, nodes, graph.edges)
 
 
 def read_graph(graph: Graph, document: Document, draft: Draft) -> None:
@@ -144,14 +176,16 @@ def _normalized(attributes: Attributes) -> dict[str, Any]:
 
 def _position(attributes: dict[str, Any]) -> tuple[float, float] | None:
     pair = attributes.get("pos", attributes.get("position"))
+    up = 1
     for x, y in _COORDINATES:
-        if x in attributes and y in attributes:
-            pair = attributes[x], attributes[y]
+        # igraph and pandas write NaN for a place that is not known.
+        if all(str(attributes.get(axis, "nan")).lower() not in ("nan", "na") for axis in (x, y)):
+            pair, up = (attributes[x], attributes[y]), -1 if y == "screeny" else 1
             break
     if isinstance(pair, str | Mapping) or not isinstance(pair, Iterable):
         return None
     values = [parse_number(value, signed=True) for value in pair]
-    return (values[0], values[1]) if len(values) >= 2 else None
+    return (values[0], up * values[1]) if len(values) >= 2 else None
 
 
 def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
@@ -161,10 +195,33 @@ def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
         if (name := _EDGE_KEYS[key]) not in details:
             details[name] = _edge_value(name, key, attributes[key], document)
     ends = draft.node_with_id(edge.source), draft.node_with_id(edge.target)
-    if edge.directed:
+    details = _loosely_stated(attributes, "capacity_mbps" in details, document) | details
+    arrowheads = str(attributes.get("dir")) if edge.directed else "both"
+    if arrowheads not in ("both", "none"):
+        ends = (ends[1], ends[0]) if arrowheads == "back" else ends
         draft.add_link(*ends, circuit=str(attributes.get("circuit")), **details)
     else:
         draft.add_cable(*ends, **details)
+
+
+def _loosely_stated(attributes: dict[str, Any], rated: bool, document: Document) -> dict[str, Any]:
+    """What an edge says in its label or in Gephi's "value", for want of a named attribute."""
+    details: dict[str, Any] = {}
+    with suppress(InputError):
+        if "value" in attributes:
+            details["weight"] = parse_number(attributes["value"]) or None
+    if _BARE_NUMBER.fullmatch(label := str(attributes.get("label", ""))):
+        if document.hints.numbers:
+            return details | link_field(document.hints.numbers, label, document)
+        document.note("did not use the labels of links that are bare numbers (--numbers)")
+    if not rated:
+        labels = [str(attributes[key]) for key in _LABELS if key in attributes]
+        if "linkspeed" in attributes:
+            labels.insert(0, f"{attributes['linkspeed']} {attributes.get('linkspeedunits', '')}")
+        if mbps := next(filter(None, map(rate_in_label, labels)), None):
+            document.note("took capacities from the labels of links")
+            details["capacity_mbps"] = mbps
+    return details
 
 
 def _edge_value(name: str, key: str, value: Any, document: Document) -> Any:

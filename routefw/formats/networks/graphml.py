@@ -13,7 +13,10 @@ from routefw.formats.networks.graph import (
     edge_attributes,
     node_attributes,
     read_graph,
+    without_groups,
+    without_nan,
 )
+from routefw.formats.networks.yed import edge_drawing, node_drawing
 from routefw.formats.text.document import Document
 from routefw.formats.text.xml_tree import Element, parse_xml
 from routefw.model import InputError, Scenario
@@ -41,17 +44,22 @@ def read(document: Document, draft: Draft) -> None:
     keys = _Keys(root)
     graph = Graph(keys.attributes_of(graphs[0]))
     directed = str(graphs[0].attributes.get("edgedefault") == "directed").lower()
+    groups = set()
     for element in _members(graphs[0]):
         document.place = line = element.line
         if element.tag == "node":
             graph.nodes.append(GraphNode(line, element.required("id"), keys.attributes_of(element)))
+            if "yfiles.foldertype" in element.attributes or any(element.all("graph")):
+                groups.add(element.required("id"))
         elif element.tag == "edge":
             ends = element.required("source"), element.required("target")
             is_directed = element.attributes.get("directed", directed) == "true"
             graph.edges.append(GraphEdge(line, *ends, is_directed, keys.attributes_of(element)))
         elif element.tag == "hyperedge":
             draft.unused.append("hyperedges")
-    read_graph(graph, document, draft)
+    if "Created by igraph" in document.head:
+        graph = without_nan(graph)
+    read_graph(without_groups(graph, groups, document), document, draft)
 
 
 def _members(graph: Element) -> Iterator[Element]:
@@ -67,6 +75,8 @@ class _Keys:
         self._names: dict[str | None, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
         for key in root.all("key"):
+            if "yfiles.type" in key.attributes:
+                continue
             id = key.attributes.get("id", "")
             self._names[id] = name = key.attributes.get("attr.name", id)
             for tag, defaults in self._defaults.items():
@@ -77,15 +87,15 @@ class _Keys:
 
     def attributes_of(self, element: Element) -> dict[str, str]:
         attributes = self._defaults[element.tag].copy()
+        drawing: dict[str, str] = {}
         for data in element.children:
             if data.tag != "data":
                 continue
-            if not data.children:
-                key = data.attributes.get("key", "")
+            if data.children:
+                drawing |= node_drawing(data) if element.tag == "node" else edge_drawing(data)
+            elif (key := data.attributes.get("key", "")) in self._names or data.text:
                 attributes[self._names.get(key, key)] = data.text
-            elif label := data.children[0].value("NodeLabel"):
-                attributes.setdefault("label", label)
-        return attributes
+        return {key: value for key, value in drawing.items() if value} | attributes
 
 
 def write(scenario: Scenario) -> bytes:

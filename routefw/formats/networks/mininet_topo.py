@@ -51,6 +51,7 @@ def read(document: Document, draft: Draft, choice: str = "") -> None:
             raise InputError(_USE_A_TOPO if builds else "found no Topo subclass, and no `topos`")
         name, arguments, keywords = splitArgs(choice)
         parts = _parts(_choose(topologies, name, namespace)(*arguments, **keywords))
+    _count_ports_from_one(parts, document)
     read_parts(parts, document, draft)
 
 
@@ -150,3 +151,16 @@ def _parts(topo: Any) -> Parts:
         ports = parse_integer(link["port1"]), parse_integer(link["port2"])
         parts.wires.append(Wire((f"link {a},{b}",), (a, b), ports, link))
     return parts
+
+
+def _count_ports_from_one(parts: Parts, document: Document) -> None:
+    """Mininet numbers a router's ports from 0, as a host's, and OpenFlow has no port 0."""
+    ends = (zip(wire.ends, wire.ports, strict=True) for wire in parts.wires)
+    from_zero = {name for pair in ends for name, port in pair if port == 0} & parts.switches.keys()
+    for position, wire in enumerate(parts.wires):
+        (a, b), (out, into) = wire.ends, wire.ports
+        parts.wires[position] = wire._replace(
+            ports=(out + (a in from_zero), into + (b in from_zero))
+        )
+    if from_zero:
+        document.note(f"added 1 to the ports of {', '.join(sorted(from_zero))}, which count from 0")

@@ -28,20 +28,38 @@ def read(document: Document, draft: Draft) -> None:
         graph.nodes.append(
             GraphNode(("nodes", position), str(attributes.get("id", position)), attributes)
         )
-    numbered = any(node.id.isdigit() for node in graph.nodes)
-
-    def end_id(end: Any) -> str:
-        """networkx 1 gives a node's position in the list, even where nodes have names for ids."""
-        by_position = not numbered and type(end) is int and 0 <= end < len(graph.nodes)
-        return graph.nodes[end].id if by_position else str(end)
-
     key = "edges" if "edges" in tree else "links"
     for position, edge in enumerate(document.each(_records(tree, key), key)):
         if not isinstance(edge, dict) or not {"source", "target"} <= edge.keys():
             raise InputError('a link needs a "source" and a "target"')
-        ends = end_id(edge["source"]), end_id(edge["target"])
+        ends = str(edge["source"]), str(edge["target"])
         graph.edges.append(GraphEdge((key, position), *ends, directed, edge))
+    if _ends_are_positions(graph, tree, document):
+        ids = {str(position): node.id for position, node in enumerate(graph.nodes)}
+        graph.edges = [e._replace(source=ids[e.source], target=ids[e.target]) for e in graph.edges]
     read_graph(graph, document, draft)
+
+
+def _ends_are_positions(graph: Graph, tree: dict[str, Any], document: Document) -> bool:
+    """networkx 1 and D3 give a link's ends by their position in the list of nodes, not by id."""
+    ends = {end for edge in graph.edges for end in (edge.source, edge.target)}
+    ids = {str(position): node.id for position, node in enumerate(graph.nodes)}
+    if document.hints.link_ends == "position" and (beyond := ends - ids.keys()):
+        raise InputError(f'no node is at position "{min(beyond):.40}" (--link-ends)')
+    if document.hints.link_ends:
+        return document.hints.link_ends == "position"
+    if not ends <= ids.keys() or all(ids[end] == end for end in ends):
+        return False
+    if not ends <= set(ids.values()):
+        return True
+    # Only networkx 1 wrote the graph's own attributes as a list.
+    old = isinstance(tree.get("graph"), list)
+    taken, other = ("positions", "ids") if old else ("ids", "positions")
+    if "edges" not in tree:
+        document.note(
+            f"took the ends of links as node {taken}, though {other} fit too (--link-ends)"
+        )
+    return old
 
 
 def _records(tree: dict[str, Any], key: str) -> list[Any]:

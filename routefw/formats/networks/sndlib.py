@@ -12,10 +12,13 @@ from routefw.formats.text.units import parse_duration, parse_integer, parse_numb
 from routefw.model import Demand, InputError
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
-_NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*(\S+)\s+([^\s)]+)\s*\))?")
+_NODE = re.compile(
+    r"([^\s()]+)(?:\s*\(\s*(\S+)\s+([^\s)]+)\s*\))?(?:(?<=\))\s*\S.*|\s+[^\s()][^()]*)?"
+)
+"""Some files go on after the place, with a population or a kind of node."""
 _ENDS = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
-_LINK = re.compile(_ENDS + r"(\S+)\s+\S+\s+(\S+)\s+([^\s(]+)\s*\(([^()]*)\)")
-_DEMAND = re.compile(_ENDS + r"\S+\s+(\S+)\s+(\S+)")
+_LINK = re.compile(_ENDS + r"([^()]*)(?:\(([^()]*)\))?")
+_DEMAND = re.compile(_ENDS + r"\S+\s+(\S+)(?:\s+(\S+))?")
 
 
 class NodeRecord(NamedTuple):
@@ -80,6 +83,7 @@ class Instance:
             draft.services[service] = replace(draft.services[service], hop_limit=limits.pop())
         document.place = None
         draft.unused += self.unused
+        draft.measured_at = self.meta.get("time")
         with suppress(InputError):  # A static matrix may cover "6month".
             draft.interval_s = parse_duration(self.meta.get("granularity"))
 
@@ -114,9 +118,11 @@ def _parse(document: Document) -> Instance:
             instance.nodes.append(NodeRecord(line, *_fields(_NODE, text, "NAME ( X Y )")))
         elif section == "LINKS":
             shape = "ID ( SOURCE TARGET ) CAPACITY COST ROUTING_COST SETUP_COST ( MODULES )"
-            source, target, capacity, cost, _, modules = _fields(_LINK, text, shape)
+            source, target, numbers, modules = _fields(_LINK, text, shape)
+            # A link may stop after any of its numbers.
+            capacity, _, cost, *_ = (*numbers.split(), None, None, None)
             instance.links.append(LinkRecord(line, source, target, capacity, cost))
-            if modules.strip():
+            if modules and modules.strip():
                 instance.unused.append("capacity modules")
         elif section == "DEMANDS":
             shape = "ID ( SOURCE TARGET ) ROUTING_UNIT VALUE PATH_LIMIT"

@@ -14,9 +14,25 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"PK\x03\x04": "a zip archive that is no workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Office document; save it as .xlsx, or save it as CSV",
     b"\x1f\x8b": "compressed; unpack it with gunzip",
+    b"BZh91AY": "compressed; unpack it with bunzip2",
+    b"\xfd7zXZ": "compressed; unpack it with unxz",
+    b"\x28\xb5\x2f\xfd": "compressed; unpack it with unzstd",
+    b"%PDF-": "a PDF document; save its tables as CSV",
+    b"\x89PNG": "an image, not a text file",
+    b"\xff\xd8\xff": "an image, not a text file",
+    b"MATLAB 5": "a MATLAB file; save its matrices as CSV or .npy",
+    b"\x89HDF": "an HDF5 file; save its matrices as CSV or .npy",
+    b"PAR1\x15": "a Parquet file; save it as CSV",
+    b"SQLite format": "an SQLite database; export its tables as CSV",
+    b"\x93NUMPY": "a NumPy array; name a network, and this file with --demands",
+    **{
+        bytes((0x80, protocol)): "a Python pickle, which is never opened because that could run "
+        "code; save its matrices with numpy.save"
+        for protocol in (2, 3, 4, 5)
+    },
 }
 _DECLARATION = re.compile(rb"""(?:<\?xml|#).{0,80}coding\s*[:=]\s*["']?([\w.-]+)""")
 """XML's or Python's."""
@@ -41,6 +57,15 @@ def decode(data: bytes, charset: str | None) -> tuple[str, bool]:
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     return text.lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def charset_of(opening: bytes, charset: str | None) -> str:
+    """The character set of a file that is too large to decode whole, judged by its opening."""
+    if found := _marked_charset(opening):
+        return found
+    whole_lines = opening[: opening.rfind(b"\n") + 1] or opening
+    guessed = decode(whole_lines, charset)[1]
+    return charset or ("cp1252" if guessed else "utf-8")
 
 
 def _marked_charset(data: bytes) -> str | None:

@@ -11,6 +11,8 @@ import pydantic_core
 from routefw.formats.text.place import Keys, Unreadable
 
 _GAP = re.compile(r"[\s,:]*")
+_STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
+_COMMENT = re.compile(r"(?:^|[\s,{}\[\]])(?://|/\*|#)")
 
 
 def parse_json(text: str) -> Any:
@@ -22,6 +24,8 @@ def parse_json(text: str) -> Any:
             cause = "the file is cut short"
         elif cause.startswith("recursion"):
             cause = "it is nested over the limit of 200 levels"
+        elif _COMMENT.search(_STRING.sub('""', text)):
+            cause = "it has a comment, which JSON does not allow; remove it"
         line = int(where.split()[0]) if where else None
         raise Unreadable(f"not valid JSON: {cause}", line) from None
 

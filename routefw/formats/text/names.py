@@ -1,13 +1,23 @@
 """Names, as people type them."""
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 
 def folded(text: str) -> str:
     """Text without the differences that typing makes: case, spacing, composed accents."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def natural_key(name: str) -> str:
+    """Sorts ``h2`` before ``h10``."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=natural_key)
 
 
 def by_folded_name(names: Collection[str]) -> dict[str, str]:

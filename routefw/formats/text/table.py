@@ -25,11 +25,17 @@ Columns = Mapping[str, Sequence[str]]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 TITLE_ROWS = 50
-TOTALS = ("total", "totals", "sum", "grand total")
 MAX_COLUMNS = 200
 """Only so many columns are searched for headings."""
 _END = "\0"  # Cannot be in the text, so only an unclosed quote can swallow it.
-_NO_VALUE = {"", "-", "–", "—", "n/a", "N/A", "NA", "#N/A", "null", "NULL", "None"}
+NO_VALUE = {"", "-", "--", "–", "—", "?", "n/a", "n.a.", "na", "#n/a", "null", "none", "tbd"}
+"""In lower case."""
+UNSAVED = "=(a formula without a saved value)"
+"""What a workbook's cell holds if no spreadsheet has calculated it."""
+UNSAVED_CAUSE = (
+    "this formula has no saved value, and routefw runs none. "
+    "Open the workbook in a spreadsheet, and save it"
+)
 
 
 def read_table(
@@ -88,6 +94,21 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0][:1] == "#" and (cells[0][1:2] in ("", " ", "#") or len(cells) == 1)
 
 
+def is_total(cell: str) -> bool:
+    return bool(re.match(r"(?i)(grand |row |column |sub-?)?(totals?|sum)\b(?![-_.])|Σ", cell))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell opens as a number does. It may go on with a unit."""
+    return bool(re.match(r"[-+−]?[.,]?\d", cell))
+
+
+def unit_in(cell: str) -> str:
+    """The unit that a cell of a row of units names, such as ``[Gbit/s]``; else nothing."""
+    name = cell.strip("()[] ").removeprefix("in ")
+    return name if any(units(name) for units in (rate_unit, time_unit, length_unit)) else ""
+
+
 def unguarded(cell: str) -> str:
     """A cell without the apostrophe that ``write_csv`` put before a would-be formula."""
     return cell[1:] if cell[:1] == "'" and FORMULA.match(cell) else cell
@@ -114,7 +135,9 @@ class Table:
         self.document, self.required = document, required
         self.columns = _match_header(header, columns)
         self.decimals = DecimalMarks(document, separator, lambda: (row.cells for row in self))
-        self._separator, self.header_line, self._header = separator, header_line, header
+        self._separator, self.header_line, self.header = separator, header_line, header
+        if "unit" not in self.columns:
+            self.columns |= _match_header(header, {"unit": ("units",)})
 
     @classmethod
     def find(
@@ -129,8 +152,9 @@ class Table:
             matched = _match_header(cells, columns)
             if matched and matched.keys() >= set(required):
                 table = cls(document, separator, line, cells, columns, required)
-                if not table._header_is_data():
+                if not table._header_is_data() and not table._header_is_prose():
                     table._refuse_repeated_headings()
+                    table._take_row_of_units()
                     return table
         return None
 
@@ -143,43 +167,97 @@ class Table:
     def unused_columns(self, besides: Collection[str] = ()) -> list[str]:
         """The headings that match no column, and those of the columns ``besides``."""
         used = {column.position for name, column in self.columns.items() if name not in besides}
-        return [f'column "{h}"' for n, h in enumerate(self._header) if h and n not in used]
+        return [f'column "{h}"' for n, h in enumerate(self.header) if h and n not in used]
 
     def __iter__(self) -> Iterator["Row"]:
-        width, all_full = len(self._header), True
+        width, all_full = len(self.header), True
         last_line = 0 if self.document.text[-1] == "\n" else self.document.text.count("\n") + 1
         for line, cells in split_rows(self.document, self._separator):
-            if line <= self.header_line or is_comment(cells) or cells == self._header:
+            if line <= self.header_line or is_comment(cells) or cells == self.header:
                 continue
-            if cells[0].lower().rstrip(":") in TOTALS and any(cells[2:]) and not cells[1]:
+            if "" in cells and self._is_row_of_totals(cells):
                 self.document.note("left out the row of totals")
                 continue
             row = Row(self, line, cells)
             if len(cells) < width:
-                if line == last_line and all_full and self._header[-1]:
+                if line == last_line and all_full and self.header[-1]:
                     raise row.error(f"the file is cut short: {len(cells)} of {width} cells")
                 all_full = False
                 cells += [""] * (width - len(cells))
-            elif len(cells) > width and any(cells[width:]):
+            elif len(cells) > width and any(cells[width:]) and not self._take_overflow(cells):
                 raise row.error(
                     f"this row has {len(cells)} cells and the header has {width}. "
                     f'Put quotes round a name or number that holds "{self._separator}"'
                 )
             yield row
 
+    def _is_row_of_totals(self, cells: list[str]) -> bool:
+        """It has a word such as "Total", and then an empty cell where a record has a name."""
+        first = next(position for position, cell in enumerate(cells) if cell)
+        names = [self.columns[name].position for name in self.required] or [first + 1]
+        lacks_one = any(not any(cells[position : position + 1]) for position in names)
+        return lacks_one and is_total(cells[first]) and any(cells[first + 1 :])
+
+    def _take_overflow(self, cells: list[str]) -> bool:
+        """Cells beyond the header may be the last number's unit, or a remark."""
+        width = len(self.header)
+        last, extra = cells[width - 1], cells[width:]
+        if is_number(last) and unit_in(extra[0]) and not any(extra[1:]):
+            cells[width - 1] += f" {extra[0]}"
+            return True
+        in_remarks = re.match(r"(?i)remark|comment|note|description", self.header[-1])
+        numbers = (is_number(cell) or unit_in(cell) for cell in extra)
+        if in_remarks or (is_number(last) and not any(numbers)):
+            self.document.note("left out remarks beyond the last column")
+            return True
+        return False
+
+    def _first_row(self) -> tuple[int, list[str]]:
+        rows = split_rows(self.document, self._separator)
+        below = (row for row in rows if row[0] > self.header_line and not is_comment(row[1]))
+        return next(below, (0, []))
+
+    def _take_row_of_units(self) -> None:
+        line, cells = self._first_row()
+        ends = {
+            self.columns[name].position for name in ("source", "target") if name in self.columns
+        }
+        units = {n: unit_in(cell) for n, cell in enumerate(cells) if n not in ends}
+        if any(units.values()) and not any(map(is_number, cells)):
+            named = [cells[n] for n in ends if n < len(cells) and cells[n].lower() not in NO_VALUE]
+            # A link from A to B at "GE" or of class "M" is a record.
+            if len(set(named)) < 2 or any(len(unit) > 3 for unit in units.values()):
+                self.header_line = line
+                for name, column in self.columns.items():
+                    self.columns[name] = column._replace(
+                        unit=units.get(column.position) or column.unit
+                    )
+
+    def _header_is_prose(self) -> bool:
+        """Split at its spaces, the title "Traffic from row to column" looks like a header."""
+        if self._separator != " ":
+            return False
+        try:
+            width = len(self._first_row()[1])
+        except InputError:
+            return True
+        needed = max((self.columns[name].position for name in self.required), default=0)
+        mostly_known = len(self.columns) * 3 > len(self.header) * 2
+        return 0 < width <= needed or not (mostly_known or width in (0, len(self.header)))
+
     def _header_is_data(self) -> bool:
         """``a,b`` may be a header, or a link between nodes of those names."""
         letters = {column.heading for column in self.columns.values() if len(column.heading) == 1}
         if not letters:
             return False
-        if any(cell[:1].isdigit() for cell in self._header):
+        if any(cell[:1].isdigit() for cell in self.header):
             return True
         rows = split_rows(self.document, self._separator)
         recurs = (letters & set(cells) for line, cells in rows if line > self.header_line)
         return len(letters) == len(self.columns) and ("".join(letters).isupper() or any(recurs))
 
     def _refuse_repeated_headings(self) -> None:
-        headings = [folded(heading) for heading in self._header]
+        headings = [folded(heading) for heading in self.header]
         for column in self.columns.values():
             if headings.count(folded(column.heading)) > 1:
                 cause = f'two columns are headed "{column.heading}"'
@@ -202,6 +280,8 @@ class Row:
             return ""
         if not (cell := self.cells[column.position]) and name in self._table.required:
             raise self.error(f'"{column.heading}" is empty')
+        if cell == UNSAVED:
+            raise self.error(f"{column.heading}: {UNSAVED_CAUSE}")
         return unguarded(cell)
 
     def flag(self, name: str) -> bool:
@@ -215,7 +295,8 @@ class Row:
 
     def rate(self, name: str) -> float | None:
         """In Mbit/s."""
-        return self._quantity(name, self._table.document.rate)
+        rate, own_unit = self._table.document.rate, self.text("unit")
+        return self._quantity(name, lambda cell, unit: rate(cell, own_unit or unit))
 
     def duration(self, name: str, bare: str = "") -> float | None:
         """In seconds. ``bare`` is the unit if neither cell nor header names one."""
@@ -230,7 +311,7 @@ class Row:
 
     def _quantity(self, name: str, parse: Callable[[str, str], float]) -> float | None:
         cell = self.text(name)
-        if not cell or (cell in _NO_VALUE and name not in self._table.required):
+        if not cell or (cell.lower() in NO_VALUE and name not in self._table.required):
             return None
         column = self._table.columns[name]
         try:

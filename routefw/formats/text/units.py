@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import cast
 
+from routefw.formats.text.circuits import CIRCUIT, circuit_mbps
 from routefw.model import Fault, InputError
 from routefw.model.fault import FaultKind
 
@@ -18,6 +19,14 @@ MAX_NUMBER = 1e18
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(\D*)", re.ASCII)
 _RATE = re.compile(r"([kmgt]?)(?:(bits?|bytes?|b)(?:/s|ps|/sec|persec)?|e|be|ige)?", re.IGNORECASE)
+_LABELLED_RATE = re.compile(
+    r"(?<![\w.,])(?:(\d{1,3}) ?[x×*] ?)?"
+    r"(\d+(?:[.,]\d+)? ?(?:(?i:[kmgt](?:bits?|b)(?:/s|ps)?|g(?:e|be|ige|igabit))|[MGT])"
+    rf"|{CIRCUIT})(?: ?[x×*] ?(\d{{1,3}}))?(?!\w|[-/.:]\d)",
+    re.ASCII,
+)
+"""Not followed by a slot, as the interface E1/0 is."""
+_INEXACT = re.compile(r"[<>≤≥]|\d ?(?:-|–|/|to) ?[\d.]+ ?[kmgt]|up to|less than|more than", re.I)
 _MBPS = {"": "1e-6", "k": "1e-3", "m": "1", "g": "1e3", "t": "1e6"}
 _SECONDS = {
     "1e-9": "ns",
@@ -89,6 +98,8 @@ def _with_unit(text: str, units: Unit, bare: str) -> float:
             # In decimal, so that 1.1G is 1100 and not 1100.0000000000002.
             return float(Decimal(match[1]) * size)
         text = f"{match[1]} {name}"
+    elif units is rate_unit and (mbps := circuit_mbps(text)):
+        return mbps
     hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
     raise InputError(f'"{text:.40}" is not {_EXPECTED[units]}{hint}')
 
@@ -110,6 +121,23 @@ def parse_rate(value: object) -> float:
     return parse_quantity(value, rate_unit)
 
 
+def rate_in_label(label: str) -> float | None:
+    """The rate that free text names, such as ``OC192/STM64`` or ``2x10GE, leased``.
+
+    ``None`` if it names none, a bound, a range, or several that differ.
+    """
+    if len(label) > 200 or _INEXACT.search(label):
+        return None
+    rates = set()
+    for before, rate, after in _LABELLED_RATE.findall(label):
+        try:
+            mbps = parse_rate(re.sub(r",(?=\d\d?\D)", ".", rate).replace("igabit", ""))
+        except InputError:
+            return None
+        rates.add(mbps * int(before or after or 1))
+    return rates.pop() or None if len(rates) == 1 else None
+
+
 def parse_duration(value: object) -> float:
     """Seconds from ``5min``, ``1.5 h`` or ``20ms``. A bare number is seconds."""
     return parse_quantity(value, time_unit)
@@ -129,9 +157,21 @@ def parse_fault(text: str) -> Fault:
     return Fault(cast(FaultKind, kind.strip().lower()), target.strip(), at_s, *repair)
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def format_duration(seconds: float) -> str:
+    """A duration for a message: ``5 min``."""
+    for size, unit in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
 def format_rate(mbps: float) -> str:
     """A rate for a message: ``2.5 Gbit/s``."""
     for size, unit in ((1e6, "Tbit/s"), (1e3, "Gbit/s"), (1, "Mbit/s")):
         if mbps >= size:
-            return f"{mbps / size:.4g} {unit}"
+            return f"{float(f'{mbps / size:.4g}'):,g} {unit}"
     return f"{mbps * 1e3:.4g} kbit/s"

@@ -13,7 +13,7 @@ _CUT_SHORT = ("no element found", "unclosed token", "unclosed CDATA section", "p
 
 @dataclass(slots=True)
 class Element:
-    """``tag`` has no namespace. ``text`` is trimmed, and is what follows the last child."""
+    """``tag`` has no namespace. ``text`` is trimmed, and is what comes before the first child."""
 
     tag: str
     attributes: dict[str, str]
@@ -26,6 +26,13 @@ class Element:
         for child in self.children:
             if child.tag == path[0]:
                 yield from child.all(*path[1:]) if path[1:] else (child,)
+
+    def descendants(self, tag: str) -> Iterator["Element"]:
+        """The elements of a tag at any depth."""
+        for child in self.children:
+            if child.tag == tag:
+                yield child
+            yield from child.descendants(tag)
 
     def value(self, *path: str) -> str | None:
         """The text of the first element at a path, if there is one."""
@@ -49,12 +56,15 @@ def parse_xml(document: Document) -> Element:
         line = parser.CurrentLineNumber + skipped
         if len(open_elements) > MAX_DEPTH:
             raise document.error(f"the file is nested over the limit of {MAX_DEPTH} levels", line)
+        if not open_elements[-1].children:
+            open_elements[-1].text = "".join(pieces).strip()
         open_elements.append(Element(tag.rpartition(":")[2], attributes, line, []))
         pieces.clear()
 
     def end(tag: str) -> None:
         element = open_elements.pop()
-        element.text = "".join(pieces).strip()
+        if not element.children:
+            element.text = "".join(pieces).strip()
         open_elements[-1].children.append(element)
         pieces.clear()
 

@@ -6,14 +6,13 @@ from itertools import takewhile
 from routefw.formats.draft import Draft
 from routefw.formats.text.decimals import DecimalMarks
 from routefw.formats.text.document import Document
-from routefw.formats.text.names import folded
 from routefw.formats.text.output import csv_bytes
 from routefw.formats.text.table import (
-    TOTALS,
     Row,
     Table,
     first_rows,
     is_comment,
+    is_total,
     missing_header,
     split_rows,
     unguarded,
@@ -135,7 +134,7 @@ class _Matrix:
 
     def _node(self, cell: str) -> str | None:
         """``None`` for a row or column of totals."""
-        if folded(cell) in TOTALS and not self._draft.knows(cell):
+        if is_total(cell) and not self._draft.knows(cell):
             return None
         return self._draft.node_called(unguarded(cell))
 
