@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from routefw.model import Inventory as Inventory
     from routefw.model import Link as Link
     from routefw.model import LinkState as LinkState
+    from routefw.model import MatrixSeries as MatrixSeries
     from routefw.model import Measurements as Measurements
     from routefw.model import Network as Network
     from routefw.model import Node as Node
@@ -70,7 +71,7 @@ _PUBLIC = {
         "Calls Decision Demand DemandArrays Fault InfeasibleError InputError Inventory Link "
         "LinkState Measurements Network Node Path Plan PluginError Request Route RouteArrays "
         "RoutefwError Scenario Segment SegmentArrays SegmentList "
-        "Series Service Sinusoid Site Trunk Unrouted to_bps"
+        "MatrixSeries Series Service Sinusoid Site Trunk Unrouted to_bps"
     ),
     "routefw.hookspecs": "MethodOptions Progress SizeLimit hookimpl",
     "routefw._compiling": "kernel",

@@ -79,10 +79,8 @@ def _horizon_s(scenario: Scenario) -> float:
     """The time by which every profile has run once, and every fault has happened."""
     times_s = [_AFTER_LAST_FAULT * (f.at_s + (f.duration_s or 0)) for f in scenario.faults]
     for demand in scenario.demands:
-        if isinstance(demand.profile, Sinusoid):
+        if demand.profile:
             times_s.append(demand.profile.period_s)
-        elif isinstance(demand.profile, Series):
-            times_s.append(demand.profile.step_s * len(demand.profile.factors))
     return max(times_s, default=0.0)
 
 
@@ -104,7 +102,7 @@ def _lighter(demand: Demand, size: float, time: float) -> Demand:
     if isinstance(profile, Sinusoid):
         profile = replace(profile, period_s=profile.period_s / time)
     elif isinstance(profile, Series):
-        profile = replace(profile, step_s=profile.step_s / time)
+        profile = profile.faster(time)
     return replace(demand, mbps=demand.mbps / size, profile=profile)
 
 

@@ -22,12 +22,12 @@ def convert(
         str | None,
         typer.Option(
             metavar="FORMAT",
-            help="yaml, json, graphml, node-link, csv or mininet. Default: by the extension.",
+            help="yaml, json, graphml, node-link, dot, csv or mininet. Default: by the extension.",
         ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write an input as a scenario, GraphML, node-link JSON, CSV or a Mininet topology."""
+    """Write an input as a scenario, GraphML, node-link JSON, DOT, CSV or a Mininet topology."""
     from routefw.formats.conversion import find_writer
 
     if not (path := output or file) or (output and file):

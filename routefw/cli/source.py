@@ -20,6 +20,12 @@ DecimalMark = Annotated[
 ]
 
 
+def _unclear(help: str, metavar: str | None = None, flag: str | None = None) -> Any:
+    """A flag that a warning names when it is needed, and that help therefore sets apart."""
+    names = [flag] if flag else []
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="If a file is unclear")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Reading(OptionGroup):
     """How to read an input."""
@@ -45,6 +51,36 @@ class Reading(OptionGroup):
         str | None,
         typer.Option("--unit", metavar="UNIT", help="Of rates that name none. Default: Mbit/s."),
     ] = None
+    matrix: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|FIRST-LAST|mean|peak|max",
+            help="Of a series: one matrix from 0, a range, the mean, the busiest, or each "
+            "demand's own peak.",
+        ),
+    ] = None
+    two_way: Annotated[
+        bool, typer.Option("--two-way", help="Give one-way links their other direction.")
+    ] = False
+    merge_names: Annotated[
+        bool, _unclear("Make one node of names that differ only in case.", flag="--merge-names")
+    ] = False
+    step: Annotated[str | None, _unclear("Between matrices that have no times.", "TIME")] = None
+    hosts: Annotated[
+        str | None, _unclear("The nodes or hosts of a matrix without names, one a line.", "FILE")
+    ] = None
+    numbers: Annotated[
+        str | None,
+        _unclear(
+            "What bare numbers on links are: capacity, weight, length, delay or none.", "KIND"
+        ),
+    ] = None
+    dates: Annotated[str | None, _unclear("How to read 01/02/2024.", "day-first|month-first")] = (
+        None
+    )
+    link_ends: Annotated[
+        str | None, _unclear("How node-link JSON names a link's ends.", "id|position")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """The flags as ``load`` takes them."""
@@ -57,6 +93,14 @@ class Reading(OptionGroup):
             "charset": self.charset,
             "decimal": self.decimal,
             "unit": self.unit,
+            "matrix": self.matrix,
+            "two_way": self.two_way,
+            "merge_names": self.merge_names,
+            "step": self.step,
+            "hosts": self.hosts,
+            "numbers": self.numbers,
+            "dates": self.dates,
+            "link_ends": self.link_ends,
         }
 
 

@@ -7,9 +7,13 @@ from statistics import median
 from routefw.formats.draft import DEFAULT_CAPACITY_MBPS, Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.units import counted, format_rate
-from routefw.generators import gravity_demands, uniform_demands
-from routefw.generators.demands import MAX_ENDS, sufficient_capacity_mbps
-from routefw.model import Demand, Network, Scenario
+from routefw.generators.demands import (
+    MAX_ENDS,
+    gravity_arrays,
+    sufficient_capacity_mbps,
+    uniform_arrays,
+)
+from routefw.model import DemandArrays, Network, Scenario
 
 GENERATED = ("gravity", "uniform")
 
@@ -23,14 +27,11 @@ def complete(
     seed: int = 0,
 ) -> Scenario:
     """The scenario. ``pattern`` asks for generated demands. Adds to the document's notes."""
-    if pattern:
-        draft.demands = None
-    _rate_links(draft, document, capacity_mbps)
+    demands = None if pattern or draft.demands is None else draft.demand_arrays()
+    _rate_links(draft, demands, document, capacity_mbps)
     network = draft.network()
-    if draft.demands is None:
+    if demands is None:
         demands = _generate(draft, document, network, pattern, seed)
-    else:
-        demands = tuple(draft.demands.values())
     _note_omissions(draft, document)
     return Scenario(
         network,
@@ -43,11 +44,13 @@ def complete(
     )
 
 
-def _rate_links(draft: Draft, document: Document, capacity_mbps: float | None) -> None:
+def _rate_links(
+    draft: Draft, demands: DemandArrays | None, document: Document, capacity_mbps: float | None
+) -> None:
     if not draft.unrated:
         return
     if capacity_mbps is None:
-        capacity_mbps, reason = _assume_capacity(draft)
+        capacity_mbps, reason = _assume_capacity(draft, demands)
         count = counted(len(draft.unrated), "link")
         rate = format_rate(capacity_mbps)
         document.note(f"assumed {rate}{reason} for {count} without a capacity (--capacity)")
@@ -57,12 +60,10 @@ def _rate_links(draft: Draft, document: Document, capacity_mbps: float | None) -
         draft.links[link] = replace(draft.links[link], capacity_mbps=capacity_mbps)
 
 
-def _assume_capacity(draft: Draft) -> tuple[float, str]:
+def _assume_capacity(draft: Draft, demands: DemandArrays | None) -> tuple[float, str]:
     if known := [link.capacity_mbps for link in draft.links if link.id not in draft.unrated]:
         return median(known), ", the median,"
-    if draft.demands and (
-        needed := sufficient_capacity_mbps(draft.network(), draft.demands.values())
-    ):
+    if demands and (needed := sufficient_capacity_mbps(draft.network(), demands)):
         return _round_up(needed), ", dimensioned from the demands,"
     return DEFAULT_CAPACITY_MBPS, ""
 
@@ -75,15 +76,14 @@ def _round_up(mbps: float) -> float:
 
 def _generate(
     draft: Draft, document: Document, network: Network, pattern: str | None, seed: int
-) -> tuple[Demand, ...]:
+) -> DemandArrays:
     sites = draft.inventory.sites if draft.inventory else ()
     with_hosts = {site.node for site in sites if site.vpn is None}
     ends = [name for name in network.index if name in with_hosts or len(with_hosts) < 2]
-    service = next(iter(draft.services))
     if pattern == "uniform":
-        demands = uniform_demands(network, ends, service=service)
+        demands = uniform_arrays(network, ends)
     else:
-        demands = gravity_demands(network, ends, service=service, seed=seed)
+        demands = gravity_arrays(network, ends, seed)
     if pattern is None:
         among = " between the switches with hosts" if len(ends) < len(network.nodes) else ""
         count = counted(len(demands), "gravity demand")

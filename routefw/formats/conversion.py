@@ -17,8 +17,8 @@ _log = logging.getLogger(__name__)
 def convert(source: Any, output: FilePath, *, to: str | None = None, **options: Any) -> list[Path]:
     """Write anything that ``load`` reads to ``output``, and return the files written.
 
-    ``to`` is ``yaml`` or ``json`` for a scenario, ``graphml``, ``node-link``, ``csv`` or
-    ``mininet``; by default the extension decides. ``options`` go to ``load``. What the format
+    ``to`` is ``yaml`` or ``json`` for a scenario, ``graphml``, ``node-link``, ``dot``, ``csv``
+    or ``mininet``; by default the extension decides. ``options`` go to ``load``. What the format
     cannot hold is named in a warning.
     """
     path = Path(output)

@@ -1,5 +1,6 @@
 """A scenario under construction: the rules that hold whatever the format."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Sequence
@@ -8,12 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from routefw.formats.demand_columns import MAX_NODES, DemandColumns, Matrices, key_of
 from routefw.formats.text.document import Document
 from routefw.formats.text.names import by_folded_name, folded
 from routefw.model import (
     DEFAULT_SERVICE,
     Demand,
-    DemandKey,
+    DemandArrays,
     Fault,
     InputError,
     Inventory,
@@ -24,11 +26,12 @@ from routefw.model import (
     Service,
     unknown,
 )
+from routefw.model.demand_arrays import Profile
 
 DEFAULT_CAPACITY_MBPS = 1000.0
 """With no capacity and no demand to go by. It is the most that Mininet shapes."""
-MAX_NODES = 100_000
 MAX_LINKS = 1_000_000
+_ON_DEMANDS = re.compile("--demands|--matrix|--step")
 
 
 class Listed(NamedTuple):
@@ -47,11 +50,14 @@ class Draft:
     ``demands`` stays ``None`` unless the file has some, or says that it has none.
     """
 
-    def __init__(self, name: str = "") -> None:
-        self.name = name
+    def __init__(self, name: str = "", merge_names: bool = False) -> None:
+        self.name, self.merge_names = name, merge_names
         self.nodes: dict[str, Node] = {}
+        self.positions: dict[str, int] = {}
         self.links: list[Link] = []
-        self.demands: dict[DemandKey, Demand] | None = None
+        self.demands: DemandColumns | None = None
+        self.matrices: Matrices | None = None
+        """A series that has been read, and is yet to be made into demands."""
         self.services: dict[str, Service] = {DEFAULT_SERVICE.name: DEFAULT_SERVICE}
         self.inventory: Inventory | None = None
         self.faults: list[Fault] = []
@@ -75,6 +81,8 @@ class Draft:
         self.keep_zero_demands = False
         self.names_by_id: dict[str, str] = {}
         self.renamed = 0
+        self._spellings: dict[str, str] = {}
+        self._merged: dict[str, str] = {}
         self._uses: Counter[str] = Counter()
         self._unpaired: defaultdict[Hashable, deque[int]] = defaultdict(deque)
 
@@ -89,7 +97,8 @@ class Draft:
         self.name, self.inventory = scenario.name, scenario.inventory
         self.nodes = {node.name: node for node in scenario.network.nodes}
         self.links, self.faults = list(scenario.network.links), list(scenario.faults)
-        self.demands = {demand.key: demand for demand in scenario.demands}
+        self.demands = DemandColumns.of(scenario)
+        self.positions = dict(scenario.network.index)
         self.services = {service.name: service for service in scenario.services}
         self.earlier_notes = list(scenario.assumptions)
 
@@ -109,20 +118,23 @@ class Draft:
             raise InputError("a node has no name")
         if id in self.names_by_id:
             raise InputError(f'two nodes have the id "{id}"')
+        if self.merge_names and (kept := self._spellings.setdefault(folded(name), name)) != name:
+            self._merged[name] = self.names_by_id[name if id is None else id] = kept
+            return kept
         unique = name
         while unique in self.nodes:
             self._uses[name] += 1
             unique = f"{name}_{self._uses[name] + 1}"
         self.renamed += unique != name
-        self.nodes[unique] = Node(unique, position)
+        self.nodes[unique], self.positions[unique] = Node(unique, position), len(self.nodes)
         if id is not None:
             self.names_by_id[id] = unique
         return unique
 
     def mention_node(self, name: str) -> str:
         """The node of this name, added if it is new: for files that need not list their nodes."""
-        if name in self.nodes:
-            return name
+        if name in self.nodes or name in self._merged:
+            return self._merged.get(name, name)
         composed = unicodedata.normalize("NFC", name)  # macOS stores é as two characters.
         return composed if composed in self.nodes else self.add_node(composed)
 
@@ -154,6 +166,7 @@ class Draft:
         self, source: str, target: str, capacity_mbps: float | None = None, **details: Any
     ) -> None:
         """Add a link and its reverse. ``details`` are further fields of ``Link``."""
+        source, target = self._node(source), self._node(target)
         if self._is_loop(source, target):
             return
         there = len(self.links)
@@ -169,6 +182,7 @@ class Draft:
         **details: Any,
     ) -> None:
         """Add one direction. It pairs with the first unpaired opposite of the same ``circuit``."""
+        source, target = self._node(source), self._node(target)
         if self._is_loop(source, target):
             return
         position, reverse = len(self.links), None
@@ -191,15 +205,28 @@ class Draft:
             add(link.source, link.target, link.capacity_mbps, **link.details)
 
     def _is_loop(self, source: str, target: str) -> bool:
-        self._require_nodes(source, target)
         if source == target:
             self.dropped["self-loop"] += 1
         return source == target
 
-    def _require_nodes(self, *names: str) -> None:
-        for name in names:
-            if name not in self.nodes:
-                raise InputError(unknown("node", name, self.nodes))
+    def _node(self, name: str) -> str:
+        if name not in self.nodes and name not in self._merged:
+            raise InputError(unknown("node", name, self.nodes))
+        return self._merged.get(name, name)
+
+    def add_reverses(self) -> None:
+        """Give each one-way link a twin in the other direction."""
+        for link in [link for link in self.links if link.reverse is None]:
+            back = len(self.links)
+            self.links[link.id] = replace(link, reverse=back)
+            self.links.append(
+                replace(link, id=back, source=link.target, target=link.source, reverse=link.id)
+            )
+            if link.id in self.unrated:
+                self.unrated.add(back)
+            if self.inventory:
+                out, into = self.inventory.ports[link.id]
+                self.inventory = replace(self.inventory, ports=(*self.inventory.ports, (into, out)))
 
     def _append(
         self,
@@ -220,9 +247,16 @@ class Draft:
 
     def forget_demands(self) -> None:
         """Make way for other demands. What was said about the old ones no longer holds."""
-        self.demands = {}
-        self.earlier_notes = [note for note in self.earlier_notes if "--demands" not in note]
+        self.demands, self.matrices = DemandColumns(), None
+        self.interval_s = self.measured_at = None
+        self.earlier_notes = [note for note in self.earlier_notes if not _ON_DEMANDS.search(note)]
         del self.dropped["zero demand"], self.dropped["self-demand"]
+
+    def columns(self) -> DemandColumns:
+        """``demands``, which from now on the file is known to have."""
+        if self.demands is None:
+            self.demands = DemandColumns()
+        return self.demands
 
     def usual_service(self) -> str:
         """The service of a demand that names none."""
@@ -242,17 +276,31 @@ class Draft:
 
     def add_demand(self, demand: Demand) -> None:
         """Add a demand, to any earlier one with the same ends, service and VPN."""
-        if demand.source not in self.nodes or demand.target not in self.nodes:
-            self._require_nodes(demand.source, demand.target)
-        if demand.service not in self.services:
-            raise InputError(unknown("service", demand.service, self.services))
-        if self.demands is None:
-            self.demands = {}
-        if demand.mbps == 0 and not self.keep_zero_demands:
+        self.add_load(*demand.key[:2], demand.mbps, *demand.key[2:], demand.duplex, demand.profile)
+
+    def add_load(
+        self,
+        source: str,
+        target: str,
+        mbps: float,
+        service: str = DEFAULT_SERVICE.name,
+        vpn: str | None = None,
+        duplex: bool = False,
+        profile: Profile = None,
+    ) -> None:
+        """``add_demand``, without an object for each of a million."""
+        positions, columns = self.positions, self.columns()
+        if source not in positions or target not in positions:
+            source, target = self._node(source), self._node(target)
+        if service not in self.services:
+            raise InputError(unknown("service", service, self.services))
+        if mbps == 0 and not self.keep_zero_demands:
             self.dropped["zero demand"] += 1
-        elif demand.source == demand.target:
+        elif source == target:
             self.dropped["self-demand"] += 1
-        elif (earlier := self.demands.setdefault(demand.key, demand)) is not demand:
-            if (earlier.duplex, earlier.profile) != (demand.duplex, demand.profile):
-                raise InputError(f"demand {demand.name} repeats, with another profile or duplex")
-            self.demands[demand.key] = replace(earlier, mbps=earlier.mbps + demand.mbps)
+        else:
+            key = key_of(columns.kind(service, vpn), positions[source], positions[target])
+            columns.append(key, mbps, duplex, profile)
+
+    def demand_arrays(self) -> DemandArrays:
+        return self.columns().arrays(list(self.nodes), list(self.services))

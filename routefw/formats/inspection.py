@@ -1,16 +1,18 @@
 """What was read from an input, and what was assumed."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 from routefw.formats.loading import load
 from routefw.formats.networks.graph import join_names
-from routefw.formats.text.units import format_rate
-from routefw.model import Scenario, Table
+from routefw.formats.text.units import format_duration, format_rate
+from routefw.model import MatrixSeries, Scenario, Table
+from routefw.model.arrays import sums
 
 
 def inspect(source: Any, **options: Any) -> "Inspection":
@@ -24,28 +26,31 @@ class Inspection:
 
     def to_json(self) -> dict[str, Any]:
         scenario, network = self.scenario, self.scenario.network
+        demands, series, parts = scenario.demand_arrays, scenario.series, self._parts
+        part_of = np.unique([parts[name] for name in network.index], return_inverse=True)[1]
         capacities = network.capacities_mbps.tolist()
         pairs = {(link.source, link.target) for link in network.links}
         return {
             "name": scenario.name,
             "nodes": len(network.nodes),
             "links": len(network.links),
-            "demands": len(scenario.demands),
+            "demands": len(demands),
             "total_demand_mbps": scenario.total_demand_mbps,
             "one_way_links": sum(link.reverse is None for link in network.links),
             "parallel_links": len(network.links) - len(pairs),
             "components": len(set(self._parts.values())),
-            "disconnected_demands": sum(
-                self._parts[demand.source] != self._parts[demand.target]
-                for demand in scenario.demands
+            "disconnected_demands": int(
+                (part_of[demands.sources] != part_of[demands.targets]).sum()
             ),
             "capacity_mbps": {
                 summary.__name__: summary(capacities) if capacities else None
                 for summary in (min, median, max)
             },
             "services": self._services(),
-            "vpns": len({demand.vpn for demand in scenario.demands} - {None}),
-            "time_varying_demands": sum(demand.profile is not None for demand in scenario.demands),
+            "vpns": len(np.unique(demands.vpns[demands.vpns >= 0])),
+            "time_varying_demands": sum(map(bool, demands.profiles)),
+            "matrices": len(series) if series else 1,
+            "series": self._series(series) if series else None,
             "sites": len(scenario.inventory.sites) if scenario.inventory else 0,
             "faults": [fault.name for fault in scenario.faults],
             "node_names": list(network.index),
@@ -62,6 +67,14 @@ class Inspection:
             ("Demands", facts["demands"]),
             ("Total demand", format_rate(facts["total_demand_mbps"])),
         ]
+        if series := facts["series"]:
+            step, busiest = format_duration(series["step_s"]), series["busiest_matrix"]
+            span = f"{step} apart, from {series['first']} to {series['last']}"
+            summary[-1] = ("Total demand (mean)", format_rate(series["mean_total_mbps"]))
+            summary += [
+                ("Matrices", f"{facts['matrices']:,}, {span}"),
+                ("Busiest matrix", f"{busiest}, with {format_rate(series['peak_total_mbps'])}"),
+            ]
         unusual = [
             ("One-way links", facts["one_way_links"]),
             ("Parallel links", facts["parallel_links"]),
@@ -85,21 +98,33 @@ class Inspection:
         links = self.scenario.network.links
         return (asdict(link) | {"srlgs": join_names(link.srlgs)} for link in links)
 
+    def _series(self, series: MatrixSeries) -> dict[str, Any]:
+        totals_mbps = series.factors @ self.scenario.demand_arrays.mbps
+        return {
+            "first": series.label(0),
+            "last": series.label(-1),
+            "step_s": series.step_s,
+            "times_s": series.times_s.tolist(),
+            "mean_total_mbps": float(totals_mbps.mean()),
+            "peak_total_mbps": float(totals_mbps.max()),
+            "busiest_matrix": int(totals_mbps.argmax()),
+        }
+
     def _services(self) -> list[dict[str, Any]]:
-        counts: Counter[str] = Counter()
-        totals = dict.fromkeys((service.name for service in self.scenario.services), 0.0)
-        for demand in self.scenario.demands:
-            counts[demand.service] += 1
-            totals[demand.service] += demand.mbps
+        demands, size = self.scenario.demand_arrays, len(self.scenario.services)
+        counts = np.bincount(demands.services, minlength=size).tolist()
+        totals = sums(demands.services, demands.mbps, size).tolist()
         return [
             {
                 "name": service.name,
                 "class": "best effort" if service.best_effort else "QoS",
                 "call_mbps": service.calls.effective_mbps if service.calls else None,
-                "demands": counts[service.name],
-                "total_demand_mbps": totals[service.name],
+                "demands": count,
+                "total_demand_mbps": total_mbps,
             }
-            for service in self.scenario.services
+            for service, count, total_mbps in zip(
+                self.scenario.services, counts, totals, strict=True
+            )
         ]
 
     @cached_property

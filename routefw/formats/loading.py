@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
@@ -10,22 +10,27 @@ from pathlib import Path
 from typing import Any
 
 from routefw.formats.completion import GENERATED, complete
-from routefw.formats.demand_files import read_demands, read_folder, read_series
+from routefw.formats.demand_files import read_demands, read_files, read_folder, read_series
 from routefw.formats.draft import Draft
 from routefw.formats.examples import load_example
-from routefw.formats.registry import format_named, recognise
+from routefw.formats.registry import Format, format_named, recognise, refuse_lookalike
+from routefw.formats.sanity import note_oddities
 from routefw.formats.text.document import Document, FilePath, bulk_allocation
-from routefw.formats.text.units import parse_rate, rate_unit
+from routefw.formats.text.hints import Hints
+from routefw.formats.text.units import parse_duration, parse_rate, rate_unit
+from routefw.formats.traffic.picking import check_choice, pick
+from routefw.formats.traffic.series import settle_series
 from routefw.model import InputError, Scenario, unknown
 from routefw.model.errors import require_amount
 
 _Read = Callable[[Document, Draft], None]
+_WITH_PART = re.compile(r"(.+?\.(?:xls[xmb]?|ods|n2p)):(.+)", re.IGNORECASE)
 
 
 def load(
     source: Any,
     *,
-    demands: FilePath | None = None,
+    demands: FilePath | Sequence[FilePath] | None = None,
     load: float = 1.0,
     capacity: str | float | None = None,
     seed: int = 0,
@@ -33,16 +38,33 @@ def load(
     charset: str | None = None,
     decimal: str | None = None,
     unit: str | None = None,
+    matrix: int | str | None = None,
+    step: str | float | None = None,
+    two_way: bool = False,
+    merge_names: bool = False,
+    hosts: FilePath | None = None,
+    numbers: str | None = None,
+    dates: str | None = None,
+    link_ends: str | None = None,
 ) -> Scenario:
     """Read a network and its traffic.
 
     ``source`` is a file of any known format, ``example:NAME``, ``topohub:GROUP/NAME``,
     ``FILE.py:TOPO,ARGS``, a networkx graph or a ``Scenario``. A Mininet file is run as Python.
 
-    ``demands`` replaces the source's own: a file, a folder of snapshots, ``gravity``, ``uniform``
-    or ``none``. ``load`` multiplies them. ``capacity`` is for links that have none. ``format``,
-    ``charset``, ``decimal`` (``point`` or ``comma``) and ``unit`` (of rates that name none) settle
-    what a file leaves open.
+    ``demands`` replaces the source's own: a file, a folder or a list of snapshots, ``gravity``,
+    ``uniform`` or ``none``. ``load`` multiplies them. ``capacity`` is for links that have none.
+    ``two_way`` gives one-way links their other direction, and ``merge_names`` makes one node of
+    names that differ only in case, width or spacing.
+
+    A series of matrices gives each demand its mean, and is kept as ``Scenario.series``. ``matrix``
+    picks from it: a number from 0, a range such as ``"0-11"``, ``mean``, ``peak`` (the busiest
+    matrix), ``max`` (each demand's own peak), or ``all``, which does not warn of the mean.
+
+    The rest settle what a file leaves open: its ``format``, ``charset`` and ``decimal`` mark, the
+    ``unit`` of rates that name none, the ``step`` between matrices without times, the ``hosts``
+    file that orders a matrix without names, what bare ``numbers`` on links are, whether ``dates``
+    are ``day-first`` or ``month-first``, and whether ``link_ends`` go by ``id`` or ``position``.
 
     What had to be assumed is logged as one warning, and kept in ``Scenario.assumptions``.
     Bad input raises ``InputError`` with the file, the line and the cause.
@@ -52,35 +74,62 @@ def load(
     """
     require_amount(load, "--load", positive=True)
     require_amount(seed, "--seed")
-    capacity_mbps = None if capacity is None else _parse_capacity(capacity)
+    capacity_mbps = None if capacity is None else _positive(parse_rate, capacity, "--capacity")
     if unit is not None and not rate_unit(unit):
         raise InputError(f'--unit "{unit}" is not a unit of rate, such as kbit/s or Gbit/s')
+    if (choice := None if matrix is None else str(matrix).strip().lower()) is not None:
+        check_choice(choice)
+    step_s = None if step is None else _positive(parse_duration, step, "--step")
+    hints = Hints(numbers, dates, link_ends, step_s, None if hosts is None else os.fspath(hosts))
+    flags = Document("", charset=charset, decimal=decimal, unit=unit, hints=hints)
     if isinstance(source, str) and source.startswith("example:"):
         source = load_example(source.removeprefix("example:"))
-    if isinstance(source, Scenario) and demands is None:
+    if isinstance(source, Scenario) and (demands, choice, two_way) == (None, None, False):
         return source.scaled(load)
-    flags = Document("", charset=charset, decimal=decimal, unit=unit)
     with bulk_allocation():
-        document, draft = _read_network(source, format, flags)
-        if demands is not None:
-            _replace_demands(demands, flags, draft)
+        document, draft = _read_network(source, format, flags, merge_names)
+        if two_way:
+            draft.add_reverses()
+        traffic = document if demands is None else _replace_demands(demands, flags, draft)
+        with traffic.reading():
+            settle_series(traffic, draft)
         pattern = str(demands) if demands in GENERATED else None
         with document.reading():
             scenario = complete(
                 draft, document, capacity_mbps=capacity_mbps, pattern=pattern, seed=seed
             )
+        scenario = pick(scenario, choice, document).scaled(load)
+        note_oddities(scenario, document)
         document.warn()
-        return scenario.scaled(load)
+        earlier = [note for note in draft.earlier_notes if "(--matrix)" not in note]
+        return scenario.replace(assumptions=dict.fromkeys(earlier + document.notes))
 
 
-def _replace_demands(demands: FilePath, flags: Document, draft: Draft) -> None:
+def _replace_demands(
+    demands: FilePath | Sequence[FilePath], flags: Document, draft: Draft
+) -> Document:
+    """Returns what an error in the demands as a whole is laid to."""
     draft.forget_demands()
-    if demands in (*GENERATED, "none"):
-        return
-    if os.path.isdir(demands):
-        read_series(replace(flags, name=os.fspath(demands)), draft)
-    else:
-        read_demands(flags.beside(demands), draft)
+    if not isinstance(demands, str | os.PathLike):
+        if not demands:
+            raise InputError("the list of demand files is empty")
+        with (files := replace(flags, name="the demand files")).reading():
+            read_files([Path(file) for file in demands], files, draft, dated=False)
+        return files
+    named = replace(flags, name=os.fspath(demands))
+    if os.path.isdir(demands) and demands not in (*GENERATED, "none"):
+        with named.reading():
+            read_series(named, draft)
+    elif demands not in (*GENERATED, "none"):
+        read_demands(_file_or_part(named.name, flags), draft)
+    return named
+
+
+def _file_or_part(name: str, flags: Document) -> Document:
+    """``FILE:PART`` names a sheet of a workbook, or a layer of a design."""
+    if not os.path.exists(name) and (chosen := _WITH_PART.fullmatch(name)):
+        return replace(flags.beside(chosen[1]), part=chosen[2])
+    return flags.beside(name)
 
 
 def is_plan_file(path: FilePath) -> bool:
@@ -91,20 +140,22 @@ def is_plan_file(path: FilePath) -> bool:
     return text.startswith(b"{") and bool(re.search(rb'"trunks"\s*:\s*\[', text))
 
 
-def _parse_capacity(capacity: str | float) -> float:
+def _positive(parse: Callable[[object], float], value: str | float, flag: str) -> float:
     try:
-        mbps = parse_rate(capacity)
+        amount = parse(value)
     except InputError as error:
-        raise InputError(f"--capacity: {error}") from None
-    require_amount(mbps, "--capacity", positive=True)
-    return mbps
+        raise InputError(f"{flag}: {error}") from None
+    require_amount(amount, flag, positive=True)
+    return amount
 
 
-def _read_network(source: Any, format: str | None, flags: Document) -> tuple[Document, Draft]:
+def _read_network(
+    source: Any, format: str | None, flags: Document, merge_names: bool
+) -> tuple[Document, Draft]:
     if isinstance(source, Scenario):
         return replace(flags, name=source.name or "scenario"), Draft.of(source)
     document, read = _open(source, format, flags)
-    draft = Draft(_stem(document.name))
+    draft = Draft(_stem(document.name), merge_names)
     with document.reading():
         read(document, draft)
     document.place = None
@@ -129,9 +180,16 @@ def _open(source: Any, format: str | None, flags: Document) -> tuple[Document, _
     if not os.path.exists(name) and (chosen := re.fullmatch(r"(.+?\.py):(.*)", name)):
         read = format_named("mininet").function("read")
         return flags.beside(chosen[1]), partial(read, choice=chosen[2])
-    document = flags.beside(name)
+    document = _file_or_part(name, flags)
     with document.reading():
-        return document, (format_named(format) if format else recognise(document)).function("read")
+        if format:
+            return document, format_named(format).function("read")
+        return document, partial(_read_recognised, recognise(document))
+
+
+def _read_recognised(format: Format, document: Document, draft: Draft) -> None:
+    with refuse_lookalike(document, format):
+        format.function("read")(document, draft)
 
 
 def _topohub_file(key: str) -> Path:

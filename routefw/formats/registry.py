@@ -4,12 +4,15 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from routefw.formats.text.document import Document
+from routefw.formats.text.lookalikes import known_kind, looks_like
+from routefw.formats.text.table import MissingHeader
 from routefw.model import InputError, unknown
 
 _log = logging.getLogger(__name__)
@@ -152,6 +155,38 @@ def recognise(document: Document) -> Format:
         if name.endswith(format.extensions):
             return format
     if document.head.startswith("<") or not re.search(r"[,;\t| ]", document.head):
-        names = ", ".join(format.name for format in all_formats())
-        raise InputError(f"the format is not recognised. Name it with --from: {names}")
+        raise _not_read(document)
     return format_named("csv")
+
+
+@contextmanager
+def refuse_lookalike(document: Document, format: Format) -> Iterator[None]:
+    """If a general format fails on a file that is plainly something else, say what that is."""
+    try:
+        yield
+    except InputError as error:
+        if format.name == "scenario" and not _is_scenario(document):
+            raise _not_read(document) from None
+        if format.name == "csv" and known_kind(document):
+            raise _not_read(document) from None
+        named_table = document.name.lower().endswith((".csv", ".tsv"))
+        if format.name == "csv" and isinstance(error, MissingHeader) and not named_table:
+            raise _not_read(document, f" As a table: {error}.") from None
+        raise
+
+
+def _is_scenario(document: Document) -> bool:
+    """Whether it has any key of one. Bad JSON or YAML is refused as that, before this is asked."""
+    if not _is_tree(document) and known_kind(document):
+        return False
+    keys = {"format", "nodes", "links", "demands", "services"}
+    return isinstance(document.tree, dict) and bool(keys & document.tree.keys())
+
+
+def _not_read(document: Document, detail: str = "") -> InputError:
+    document.place = None
+    names = ", ".join(format.name for format in all_formats())
+    return document.error(
+        f"the format is not recognised: this looks like {looks_like(document)}.{detail} "
+        f"The formats that routefw reads, and --from can name, are {names}"
+    )

@@ -19,12 +19,12 @@ from routefw.model.plan import Plan
 from routefw.model.result import Result, Table
 from routefw.model.route_arrays import RouteArrays, SegmentArrays
 from routefw.model.scenario import Scenario
+from routefw.model.series import MatrixSeries, Series
 from routefw.model.traffic import (
     DEFAULT_SERVICE,
     Calls,
     Demand,
     DemandKey,
-    Series,
     Service,
     Sinusoid,
 )
@@ -43,6 +43,7 @@ __all__ = [
     "Inventory",
     "Link",
     "LinkState",
+    "MatrixSeries",
     "Measurements",
     "Network",
     "Node",

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from routefw.model.arrays import Floats, Ints, Mask, column
-from routefw.model.traffic import Demand, DemandKey, Series, Sinusoid
+from routefw.model.series import Series
+from routefw.model.traffic import Demand, DemandKey, Sinusoid
 
 Profile = Sinusoid | Series | None
 

@@ -16,6 +16,7 @@ from routefw.model.errors import InputError, require_amount, unknown
 from routefw.model.fault import Fault
 from routefw.model.inventory import Inventory
 from routefw.model.network import Network
+from routefw.model.series import MatrixSeries, gathered
 from routefw.model.traffic import DEFAULT_SERVICE, Calls, Demand, DemandKey, Service
 
 
@@ -178,6 +179,23 @@ class Scenario:
         there = sums(arrays.sources * size + arrays.targets, arrays.mbps, size**2)
         back = sums(arrays.targets * size + arrays.sources, arrays.mbps * arrays.duplex, size**2)
         return (there + back).reshape(size, size)
+
+    @cached_property
+    def series(self) -> MatrixSeries | None:
+        """The demands' ``Series`` profiles as one array, if they have any and all step together."""
+        return gathered(self.demand_arrays.profiles)
+
+    def matrices(self) -> Floats:
+        """Mbit/s by [matrix, demand]. Without a series there is one matrix."""
+        return self.demand_arrays.mbps * (self.series.factors if self.series else np.ones((1, 1)))
+
+    def at_matrix(self, matrix: int) -> Self:
+        """The same demands, in the same order, held at the loads of one matrix of the series."""
+        factors, arrays = self.series.factors if self.series else [1.0], self.demand_arrays
+        if not 0 <= matrix < len(factors):
+            raise InputError(f"there is no matrix {matrix}; they are 0 to {len(factors) - 1}")
+        steady = replace(arrays, mbps=arrays.mbps * factors[matrix], profiles=())
+        return self.replace(demands=steady) if self.series else self
 
     @property
     def total_demand_mbps(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from routefw.model.errors import InputError, require_amount
+from routefw.model.series import Series
 
 DemandKey = tuple[str, str, str, str | None]
 """Source, target, service and VPN. A scenario has one demand for each."""
@@ -96,24 +97,6 @@ class Sinusoid:
     def factor(self, time_s: float) -> float:
         angle = math.tau * time_s / self.period_s + math.radians(self.phase_degrees)
         return 1 + self.amplitude * math.sin(angle)
-
-
-@dataclass(frozen=True, slots=True)
-class Series:
-    """A load that steps through multiples of the demand's own, and then starts again."""
-
-    step_s: float
-    factors: tuple[float, ...]
-
-    def __post_init__(self) -> None:
-        require_amount(self.step_s, "a series' step", positive=True)
-        if not self.factors:
-            raise InputError("a series needs at least one value")
-        for factor in self.factors:
-            require_amount(factor, "a value in a series")
-
-    def factor(self, time_s: float) -> float:
-        return self.factors[int(time_s // self.step_s) % len(self.factors)]
 
 
 @dataclass(frozen=True, slots=True)

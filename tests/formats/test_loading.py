@@ -102,8 +102,8 @@ def test_a_folder_of_snapshots_is_a_time_series(save, tmp_path):
     for name, demands in {"t9": DEMAND.format(3000), "t10": "", "t11": DEMAND.format(9000)}.items():
         save(f"day/{name}.xml", SNAPSHOT.format(demands))
     [demand] = routefw.load(save("net.txt", FILES["net.txt"]), demands=tmp_path / "day").demands
-    assert (demand.name, demand.mbps) == ("Bern→Zürich", 4)
-    assert [demand.mbps_at(time_s) for time_s in (0, 900, 1800)] == [3, 0, 9]
+    assert (demand.name, demand.mbps) == ("Bern→Zürich", 6)  # The empty one is not measured.
+    assert [demand.mbps_at(time_s) for time_s in (0, 900, 1800)] == [3, 3, 9]
     save("day/network.txt", FILES["net.txt"])
     assert routefw.load(tmp_path / "day").demands == (demand,)
 

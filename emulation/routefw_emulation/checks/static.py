@@ -98,7 +98,8 @@ def _matrix_times(plan: Plan, result: Emulation) -> list[float]:
     steps = range(0, count, math.ceil(count / _MOST_MATRICES))
     if len(steps) < count:
         result.notes.append(f"Played {len(steps)} of the {count:,} matrices, evenly spaced.")
-    return [(step + 0.5) * longest.step_s for step in steps]
+    starts_s = [*longest.starts_s().tolist(), longest.period_s]
+    return [(starts_s[step] + starts_s[step + 1]) / 2 for step in steps]
 
 
 def _check_matrices(

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 from routefw.formats.completion import complete
@@ -22,7 +23,6 @@ from routefw.formats.text.place import Keys
 from routefw.model import (
     DEFAULT_SERVICE,
     Calls,
-    Demand,
     Fault,
     InputError,
     Link,
@@ -31,6 +31,7 @@ from routefw.model import (
     Series,
     Service,
     Sinusoid,
+    demand_arrays,
 )
 
 
@@ -132,29 +133,29 @@ def _read_traffic(entry: ScenarioEntry, document: Document, draft: Draft, keys: 
             given["calls"] = Calls(**service["calls"])
         draft.services[service["name"]] = Service(**given)
     if "demands" in entry:
-        draft.demands = {}
+        draft.columns()
     for demand in document.each(entry.get("demands", []), *keys, "demands"):
-        draft.add_demand(_demand(demand, draft))
+        _add_demand(demand, entry.get("times_s", ()), draft)
 
 
-def _demand(entry: DemandEntry, draft: Draft) -> Demand:
+def _add_demand(entry: DemandEntry, times_s: tuple[float, ...], draft: Draft) -> None:
     service = entry.get("service") or draft.usual_service()
     if ("mbps" in entry) == ("erlangs" in entry):
         raise InputError('a demand needs either "bandwidth" or "erlangs"')
-    return Demand(
+    draft.add_load(
         entry["source"],
         entry["target"],
         entry["mbps"] if "mbps" in entry else entry["erlangs"] * draft.call_mbps(service),
         service,
         entry.get("vpn"),
         entry.get("duplex", False),
-        _profile(entry["profile"]) if "profile" in entry else None,
+        _profile(entry["profile"], times_s) if "profile" in entry else None,
     )
 
 
-def _profile(entry: ProfileEntry) -> Sinusoid | Series:
-    if entry.keys() == {"step_s", "factors"}:
-        return Series(entry["step_s"], entry["factors"])
+def _profile(entry: ProfileEntry, times_s: tuple[float, ...]) -> Sinusoid | Series:
+    if entry.keys() - {"times_s"} == {"step_s", "factors"}:
+        return Series(entry["step_s"], entry["factors"], entry.get("times_s", times_s))
     if entry.keys() - {"phase_degrees"} == {"amplitude", "period_s"}:
         return Sinusoid(entry["amplitude"], entry["period_s"], entry.get("phase_degrees", 0.0))
     raise InputError('a profile needs "amplitude" and "period", or else "step" and "factors"')
@@ -187,7 +188,10 @@ def all_but_network(scenario: Scenario) -> dict[str, Any]:
     tree: dict[str, Any] = {"format": FORMAT, "name": scenario.name}
     if scenario.services != (DEFAULT_SERVICE,):
         tree["services"] = map(_service_entry, scenario.services)
-    tree["demands"] = map(_demand_entry, scenario.demands)
+    shares_times = scenario.series and any(p.times_s for p in _series_profiles(scenario))
+    if scenario.series and shares_times:
+        tree["times_s"] = scenario.series.times_s
+    tree["demands"] = _demand_entries(scenario, bool(shares_times))
     if scenario.faults:
         tree["faults"] = map(stated_fields, scenario.faults)
     if scenario.inventory:
@@ -224,19 +228,27 @@ def _service_entry(service: Service) -> dict[str, Any]:
     return entry
 
 
-def _demand_entry(demand: Demand) -> dict[str, Any]:
+def _series_profiles(scenario: Scenario) -> Iterator[Series]:
+    return (profile for profile in scenario.demand_arrays.profiles if isinstance(profile, Series))
+
+
+def _demand_entries(scenario: Scenario, shares_times: bool) -> Iterator[dict[str, Any]]:
+    arrays, services = scenario.demand_arrays, [service.name for service in scenario.services]
+    columns = arrays.mbps.tolist(), arrays.duplex.tolist(), arrays.profiles or repeat(None)
+    rows = zip(
+        demand_arrays.keys(arrays, list(scenario.network.index), services), *columns, strict=False
+    )
     # Spelled out, because this runs for each of a million demands.
-    entry: dict[str, Any] = {
-        "source": demand.source,
-        "target": demand.target,
-        "bandwidth_mbps": demand.mbps,
-    }
-    if demand.service != DEFAULT_SERVICE.name:
-        entry["service"] = demand.service
-    if demand.vpn is not None:
-        entry["vpn"] = demand.vpn
-    if demand.duplex:
-        entry["duplex"] = True
-    if demand.profile:
-        entry["profile"] = stated_fields(demand.profile)
-    return entry
+    for (source, target, service, vpn), mbps, duplex, profile in rows:
+        entry: dict[str, Any] = {"source": source, "target": target, "bandwidth_mbps": mbps}
+        if service != DEFAULT_SERVICE.name:
+            entry["service"] = service
+        if vpn is not None:
+            entry["vpn"] = vpn
+        if duplex:
+            entry["duplex"] = True
+        if profile:
+            entry["profile"] = stated_fields(profile)
+            if shares_times:
+                del entry["profile"]["times_s"]
+        yield entry

@@ -16,6 +16,7 @@ from typing_extensions import TypedDict
 
 from routefw.formats.text.addresses import parse_address, parse_dpid, parse_mac, parse_prefix
 from routefw.formats.text.units import (
+    MAX_NUMBER,
     length_unit,
     parse_duration,
     parse_integer,
@@ -62,6 +63,16 @@ def parse_name(value: object) -> str:
     return str(value)
 
 
+def _parse_numbers(values: object) -> tuple[float, ...]:
+    """A series has millions, so those that are plainly sound are taken all at once."""
+    if not isinstance(values, list):
+        raise InputError(f"expected a list of numbers, not {values!r:.40}")
+    if set(map(type, values)) == {float} and min(values) >= 0 and sum(values) <= MAX_NUMBER:
+        return tuple(values)
+    return tuple(map(parse_number, values))
+
+
+Numbers = Annotated[tuple[float, ...], _parsed(_parse_numbers, list[float])]
 Name = Annotated[str, _parsed(parse_name, str | float)]
 Number = Annotated[float, _parsed(parse_number, float)]
 Signed = Annotated[float, _parsed(partial(parse_number, signed=True), float)]
@@ -153,7 +164,9 @@ class ProfileEntry(TypedDict, total=False):
     period_s: Annotated[Duration, _or_with_unit("period")]
     phase_degrees: Signed
     step_s: Annotated[Duration, _or_with_unit("step")]
-    factors: tuple[Number, ...]
+    factors: Numbers
+    times_s: Numbers
+    """When each factor was measured. Default: the scenario's times, else one step apart."""
 
 
 @_entry
@@ -243,6 +256,8 @@ class ScenarioEntry(TypedDict, total=False):
     """From the highest priority down."""
     demands: list[DemandEntry]
     """Default: a gravity matrix."""
+    times_s: Numbers
+    """When each matrix of a series was measured: seconds, since 1970 for dates."""
     faults: list[FaultEntry]
     inventory: InventoryEntry
     assumptions: list[str]

@@ -64,7 +64,7 @@ def read_adjacency(grid: Grid, document: Document, draft: Draft) -> None:
     """A pair of cells is a cable. So is one alone, if only one triangle is filled in."""
     columns = [draft.add_node(name) for name in grid.columns]
     cells: dict[tuple[int, int], tuple[int, str]] = {}
-    for document.place, name, values in grid.rows:
+    for document.place, name, values in grid:
         row = columns.index(draft.node_called(name))
         for column, cell in enumerate(values):
             if row != column and not _is_absent(cell):

@@ -19,8 +19,8 @@ def read(document: Document, draft: Draft) -> None:
     name = document.tree.get("name")
     graph = Graph({"name": name if isinstance(name, str) else None})
     for name, node in nodes.items():
-        position = _position(_mapping(_mapping(node).get("labels")))
-        graph.nodes.append(GraphNode(("topology", "nodes", name), name, position))
+        drawn = _position(_mapping(_mapping(node).get("labels")))
+        graph.nodes.append(GraphNode(("topology", "nodes", name), name, drawn))
     if not isinstance(links := topology.get("links") or [], list):
         raise document.error("expected a list of links", ("topology", "links"))
     for position, link in enumerate(map(_mapping, document.each(links, "topology", "links"))):

@@ -24,7 +24,8 @@ from routefw.formats.text.table import (
     missing_header,
     split_rows,
 )
-from routefw.formats.traffic.csv_demands import ENDS, TRAFFIC, demands_csv, read_demands
+from routefw.formats.traffic.csv_demands import demands_csv, read_demands
+from routefw.formats.traffic.headings import ENDS, TRAFFIC
 from routefw.model import DEFAULT_SERVICE, InputError, Link, Node, Scenario
 
 __all__ = ["companions", "losses", "read", "read_demands", "write"]
@@ -66,7 +67,7 @@ NODES = {
 def read(document: Document, draft: Draft) -> None:
     read_network(document, _companion(document, "nodes"), draft)
     if demands := _companion(document, "demands"):
-        draft.demands = {}
+        draft.forget_demands()
         with demands.reading():
             read_demands(demands, draft)
 
@@ -201,7 +202,7 @@ def companions(scenario: Scenario, path: Path) -> dict[Path, bytes]:
 def losses(scenario: Scenario) -> dict[str, object]:
     return {
         "service definitions": scenario.services != (DEFAULT_SERVICE,),
-        "load profiles": any(demand.profile for demand in scenario.demands),
+        "load profiles": scenario.demand_arrays.profiles,
         "faults": scenario.faults,
         "the inventory": scenario.inventory,
     }

@@ -23,7 +23,7 @@ from routefw.formats.text.units import (
     rate_unit,
     time_unit,
 )
-from routefw.model import Demand, InputError, Link, Network
+from routefw.model import InputError, Link, Network
 
 Attributes = Mapping[Any, Any]
 
@@ -243,7 +243,7 @@ def _read_demands(rows: Any, document: Document, draft: Draft) -> None:
         for target, value in row.items():
             document.place = ("graph", "demands", str(source), str(target))
             ends = draft.node_with_id(str(source)), draft.node_with_id(str(target))
-            draft.add_demand(Demand(*ends, document.rate(value)))
+            draft.add_load(*ends, document.rate(value))
 
 
 def _read_embedded(content: Any, document: Document, draft: Draft) -> None:

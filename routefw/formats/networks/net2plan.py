@@ -7,7 +7,7 @@ from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.units import parse_number, rate_unit
 from routefw.formats.text.xml_tree import Element, parse_xml
-from routefw.model import Demand, InputError, unknown
+from routefw.model import InputError, unknown
 
 _UNUSED = {"route": "routes", "forwardingRule": "forwarding rules", "multicastDemand": "multicast"}
 
@@ -111,5 +111,5 @@ def _add_demands(layer: Element, names: dict[str, str], document: Document, draf
             raise InputError(unknown("node", missing[0], names))
         offered = demand.attributes.get("offeredTrafficInErlangs")
         mbps = document.rate(offered or demand.required("offeredTraffic"), unit)
-        draft.add_demand(Demand(names[ends[0]], names[ends[1]], mbps, service))
+        draft.add_load(names[ends[0]], names[ends[1]], mbps, service)
     document.place = None

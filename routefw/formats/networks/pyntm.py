@@ -9,7 +9,7 @@ from typing import cast
 from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.units import parse_number
-from routefw.model import Demand, InputError
+from routefw.model import InputError
 
 _COLUMNS = {
     "INTERFACES_TABLE": (
@@ -52,7 +52,7 @@ def read(document: Document, draft: Draft) -> None:
             raise document.error(cause, lines_of_links[link.id])
     for document.place, record in demands:
         ends = draft.node_called(record["source"]), draft.node_called(record["dest"])
-        draft.add_demand(Demand(*ends, document.rate(record["traffic"])))
+        draft.add_load(*ends, document.rate(record["traffic"]))
 
 
 def _add_interface(record: _Record, document: Document, draft: Draft) -> None:

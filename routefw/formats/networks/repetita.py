@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
+from routefw.formats.text.names import in_matrix_order
 from routefw.formats.text.units import parse_integer, parse_number
-from routefw.model import Demand, InputError
+from routefw.model import InputError
 
 _COLUMNS = {
     "NODES": ["label", "x", "y"],
@@ -36,7 +37,7 @@ def read(document: Document, draft: Draft) -> None:
 def read_demands(document: Document, draft: Draft) -> None:
     lines, names = _split_lines(document), _names_by_index(draft)
     for _, source, target, kbps in _section(lines, "DEMANDS"):
-        draft.add_demand(Demand(names[source], names[target], parse_number(kbps) / 1e3))
+        draft.add_load(names[source], names[target], parse_number(kbps) / 1e3)
     _require_end(lines, "DEMANDS")
 
 
@@ -47,7 +48,7 @@ class _NamesByIndex(dict[str, str]):
 
 def _names_by_index(draft: Draft) -> dict[str, str]:
     """The network file's own numbers if they run from 0, in any order; else the positions."""
-    by_position = {str(index): name for index, name in enumerate(draft.nodes)}
+    by_position = {str(index): name for index, name in enumerate(in_matrix_order(draft.nodes))}
     numbered = draft.names_by_id.keys() == by_position.keys()
     return _NamesByIndex(draft.names_by_id if numbered else by_position)
 

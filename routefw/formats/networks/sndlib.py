@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 from routefw.formats.draft import Draft, Listed
 from routefw.formats.text.document import Document
 from routefw.formats.text.units import parse_duration, parse_integer, parse_number, rate_unit
-from routefw.model import Demand, InputError
+from routefw.model import InputError
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _NODE = re.compile(
@@ -65,14 +65,14 @@ class Instance:
             document.note(
                 "has no links: give a traffic snapshot with --demands, beside its network"
             )
-            draft.demands = {}
+            draft.columns()
         self.add_demands(document, draft)
 
     def add_demands(self, document: Document, draft: Draft) -> None:
         limits, unit, service = set(), self._unit(), draft.usual_service()
         for document.place, source, target, value, limit in self.demands:
             ends = draft.node_called(source), draft.node_called(target)
-            draft.add_demand(Demand(*ends, document.rate(value, unit), service))
+            draft.add_load(*ends, document.rate(value, unit), service)
             limits.add(
                 None if limit is None or limit.upper() == "UNLIMITED" else parse_integer(limit)
             )

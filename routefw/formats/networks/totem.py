@@ -4,7 +4,7 @@ from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.units import parse_number, parse_quantity, rate_unit, time_unit
 from routefw.formats.text.xml_tree import Element, parse_xml
-from routefw.model import Demand, InputError
+from routefw.model import InputError
 
 
 def read(document: Document, draft: Draft) -> None:
@@ -46,7 +46,7 @@ def read_demands(document: Document, draft: Draft) -> None:
         for cell in row.all("dst"):
             document.place = cell.line
             target = draft.node_called(cell.required("id"))
-            draft.add_demand(Demand(source, target, document.rate(cell.text, unit), service))
+            draft.add_load(source, target, document.rate(cell.text, unit), service)
     document.place = None
     if matrices[1:]:
         draft.unused.append("the matrices of other domains")

@@ -9,6 +9,7 @@ from routefw.formats.text.document import Document
 from routefw.formats.text.sheets import Sheet, read_sheets
 from routefw.formats.text.table import Table
 from routefw.formats.traffic import csv_demands
+from routefw.formats.traffic.headings import ENDS
 from routefw.model import InputError, unknown
 
 _LINKS = r"link|edge|topolog|network|circuit|cable|adjacen|capacit"
@@ -57,7 +58,7 @@ def _asked_for(document: Document, sheets: list[Sheet]) -> Sheet | None:
 
 def _links_sheet(sheets: list[Sheet]) -> Sheet:
     def lists_links(sheet: Sheet) -> bool:
-        table = Table.find(sheet.table, LINKS, csv_demands.ENDS)
+        table = Table.find(sheet.table, LINKS, ENDS)
         return table is not None and not holds_only_demands(sheet.table)
 
     named, not_demands = _named(_LINKS, unless=r"demand|traffic"), _named("", unless=_DEMANDS)

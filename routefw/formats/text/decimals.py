@@ -35,6 +35,13 @@ class DecimalMarks:
             separator == ";" or ('"' if separator == "," else ",") in document.text
         )
 
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark of the whole file, where that is beyond doubt."""
+        if self._chosen or not self._comma_possible:
+            return self._chosen or "."
+        return next(iter(self._marks_in_file)) if len(self._marks_in_file) == 1 else None
+
     def plain(self, cell: str) -> str:
         """A number with a decimal point and no thousands separators. Any unit is kept."""
         if cell.isdigit():

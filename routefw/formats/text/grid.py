@@ -39,6 +39,13 @@ class Grid:
     decimals: DecimalMarks
     unit: str = ""
     unused: list[str] = field(default_factory=list)
+    without_row: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[GridRow]:
+        """The rows. One that is missing is refused after them, as the later fault."""
+        yield from self.rows
+        for name in self.without_row:
+            raise InputError(f'the matrix is not square or is cut short: "{name}" has no row')
 
 
 def rows_from(document: Document, separator: str, line: int) -> Iterator[tuple[int, list[str]]]:
@@ -92,8 +99,7 @@ def labelled_grid(
     others = [n for n in range(len(header)) if n not in places and n != label and header[n]]
     if None in named:
         return grid
-    if missing := [name for name in grid.columns if node(name) not in named]:
-        raise InputError(f'the matrix is not square or is cut short: "{missing[0]}" has no row')
+    grid.without_row = [name for name in grid.columns if node(name) not in named]
     for n in others:
         numeric = any(is_number("".join(cells[n : n + 1])) for _, cells in body)
         if numeric and n > (label or 0) and len(named) > len(places) and not is_total(header[n]):

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from routefw.formats.text.decimals import DecimalMarks
-from routefw.formats.text.document import Document, FilePath
+from routefw.formats.text.document import Document, FilePath, PlacedError
 from routefw.formats.text.names import folded
 from routefw.formats.text.output import FORMULA
 from routefw.formats.text.units import (
@@ -133,11 +133,11 @@ class Table:
         required: Collection[str],
     ) -> None:
         self.document, self.required = document, required
-        self.columns = _match_header(header, columns)
+        self.columns = match_header(header, columns)
         self.decimals = DecimalMarks(document, separator, lambda: (row.cells for row in self))
         self._separator, self.header_line, self.header = separator, header_line, header
         if "unit" not in self.columns:
-            self.columns |= _match_header(header, {"unit": ("units",)})
+            self.columns |= match_header(header, {"unit": ("units",)})
 
     @classmethod
     def find(
@@ -149,7 +149,7 @@ class Table:
                 cells = cells[1:]
             if separator == " " and any(cell.endswith((",", ";")) for cell in cells):
                 continue  # Prose, or another separator's row.
-            matched = _match_header(cells, columns)
+            matched = match_header(cells, columns)
             if matched and matched.keys() >= set(required):
                 table = cls(document, separator, line, cells, columns, required)
                 if not table._header_is_data() and not table._header_is_prose():
@@ -320,19 +320,25 @@ class Row:
             raise self.error(f"{column.heading}: {error}") from None
 
 
+class MissingHeader(PlacedError):
+    """The file may not be a table at all."""
+
+
 def missing_header(document: Document, columns: Columns, required: Collection[str]) -> InputError:
     """Names what the likeliest header row lacks."""
-    rows = [(_match_header(cells, columns), line) for _, line, cells in first_rows(document)]
+    rows = [(match_header(cells, columns), line) for _, line, cells in first_rows(document)]
     found, line = max(rows, key=lambda row: len(row[0]), default=({}, 1))
     absent = [name for name in required or columns if name not in found]
     wanted = [
         f'"{name}"' + (f" (or {', '.join(columns[name][:3])})" if columns[name] else "")
         for name in absent or required
     ]
-    return document.error(f"expected a header with {' and '.join(wanted)}", line)
+    return MissingHeader(
+        *document.error(f"expected a header with {' and '.join(wanted)}", line).args
+    )
 
 
-def _match_header(header: Sequence[str], columns: Columns) -> dict[str, Column]:
+def match_header(header: Sequence[str], columns: Columns) -> dict[str, Column]:
     ranks = {
         _squeezed(synonym).lower(): (rank, name)
         for name, synonyms in columns.items()

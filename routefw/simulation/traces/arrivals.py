@@ -117,18 +117,25 @@ class Profiles:
         self._amplitude, self._radians_per_s, self._phase = np.zeros((3, count))
         self._step_s = np.full(count, math.inf)
         self._first, self._steps = np.zeros(count, np.int64), np.ones(count, np.int64)
-        values = [1.0]
+        values, size = [np.ones(1)], 1
+        clocks: dict[object, tuple[int, Series]] = {}
+        self._clock = np.full(count, -1)
         for at, profile in enumerate(demand.profile for demand in demands):
             if isinstance(profile, Sinusoid):
                 self.peak[at], self._amplitude[at] = 1 + profile.amplitude, profile.amplitude
                 self._radians_per_s[at] = math.tau / profile.period_s
                 self._phase[at] = math.radians(profile.phase_degrees)
             elif isinstance(profile, Series):
-                self.mean[at], self.peak[at] = np.mean(profile.factors), max(profile.factors)
-                self._first[at], self._steps[at] = len(values), len(profile.factors)
-                self._step_s[at] = profile.step_s
-                values += profile.factors
-        self._values = np.array(values)
+                values.append(factors := np.asarray(profile.factors, np.float64))
+                self.mean[at], self.peak[at] = factors.mean(), factors.max()
+                self._first[at], self._steps[at] = size, len(factors)
+                self._step_s[at], size = profile.step_s, size + len(factors)
+                if profile.times_s:
+                    lasts_s = np.diff(profile.starts_s(), append=profile.period_s)
+                    self.mean[at] = np.average(factors, weights=lasts_s)
+                    clock = profile.step_s, profile.times_s
+                    self._clock[at] = clocks.setdefault(clock, (len(clocks), profile))[0]
+        self._values, self._clocks = np.concatenate(values), list(clocks.values())
 
     def factors(
         self, demand: NDArray[np.int64], time_s: NDArray[np.float64] | float
@@ -138,5 +145,7 @@ class Profiles:
         factors: NDArray[np.float64] = 1 + self._amplitude[demand] * np.sin(angle)
         if len(self._values) > 1:
             step = (time_s / self._step_s[demand]).astype(np.int64) % self._steps[demand]
+            for number, series in self._clocks:  # Those whose steps are uneven.
+                step = np.where(self._clock[demand] == number, series.steps_at(time_s), step)
             factors *= self._values[self._first[demand] + step]
         return factors

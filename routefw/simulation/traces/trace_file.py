@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from routefw import formats
-from routefw.formats.draft import by_folded_name, folded
+from routefw.formats.text.names import by_folded_name, folded
 from routefw.formats.text.table import Row
 from routefw.model import Demand, DemandKey, InputError, Scenario, unknown
 from routefw.simulation.traces.trace import Trace
