@@ -7,7 +7,8 @@ The first line of its docstring is its summary. It may also define:
 - ``Options``, a subclass of ``MethodOptions``: its typed settings, given as ``--set NAME=VALUE``.
 - ``SIZE_LIMIT``, a ``SizeLimit``: the largest input that it handles in reasonable time.
 - ``OBLIVIOUS = True``, if a demand's routes depend neither on other demands nor on links that they
-  do not cross. A failure study then plans only the demands that each failure touches.
+  do not cross. A failure study then plans only the demands that each failure touches, and takes a
+  plan of plain ECMP to stay one.
 
 Whatever a hook returns is validated. Something invalid is an error that names the method and the
 trunk, and changes no state.

@@ -1,7 +1,7 @@
 """A plan's metrics, gathered into one result."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,15 +11,21 @@ from numpy.typing import NDArray
 
 from routefw.analysis.failures import Failure, FailureKind, study_failures
 from routefw.analysis.loads import link_loads, max_utilization, reserved_loads
+from routefw.analysis.lsps import count_lsps
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Table
-from routefw.routing import plan_problem
+from routefw.routing import Reaction, plan_problem
 
 if TYPE_CHECKING:
     from routefw.teletraffic import Prediction
 
 _ROWS_SHOWN = 10
 _UNROUTED_LISTED = 1000
+_REACTIONS = {
+    "none": "Traffic moves only to backups, as with the controller away; try --reaction local.",
+    "local": "Each trunk moves to the live routes that it has, and the IGP converges.",
+    "replan": "Each trunk moves to its live routes, and then the method is asked.",
+}
 
 
 def evaluate(
@@ -29,15 +35,21 @@ def evaluate(
     reroute: bool = False,
     blocking: bool = True,
     progress: Progress | None = None,
+    reaction: Reaction | None = None,
 ) -> "Evaluation":
     """Work out a plan's link loads and metrics.
 
-    ``failures`` fails each link, node or shared-risk group in turn. Traffic then moves to the
-    plan's backups; with ``reroute``, the plan's method runs again on what is left. Where services
-    have calls, the loss model predicts their blocking, unless ``blocking`` is false.
+    ``failures`` fails each link, node or shared-risk group in turn. The ``reaction`` is ``none``
+    by default: traffic moves only to the plan's backups. With ``local`` each trunk moves to the
+    live routes that it has, and with ``replan``, or ``reroute``, the plan's method is asked too.
+    Where services have calls, the loss model predicts their blocking, unless ``blocking`` is false.
     """
-    if reroute and not failures:
-        raise InputError("--reroute needs --failures links, nodes or srlgs")
+    if reroute and reaction not in (None, "replan"):
+        raise InputError(f"--reroute means --reaction replan, not {reaction}; give one of them")
+    if (reroute or reaction) and not failures:
+        flag = "--reroute" if reroute else "--reaction"
+        raise InputError(f"{flag} needs --failures links, nodes or srlgs")
+    reaction = reaction or ("replan" if reroute else "none")
     if problem := plan_problem(plan, plan.scenario):
         raise InputError(f"invalid plan: {problem}")
     predicted = studied = None
@@ -47,8 +59,8 @@ def evaluate(
         predicted = predict_blocking(plan)
     if failures:
         progress = progress or (lambda _: None)
-        studied = study_failures(plan, failures, reroute=reroute, progress=progress)
-    return Evaluation(plan, link_loads(plan), predicted, studied)
+        studied = study_failures(plan, failures, reaction, progress)
+    return Evaluation(plan, link_loads(plan), predicted, studied, reaction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +71,7 @@ class Evaluation:
     loads_mbps: NDArray[np.float64]
     prediction: "Prediction | None" = None
     failures: Sequence[Failure] | None = None
+    reaction: Reaction = "none"
 
     @property
     def max_utilization(self) -> float:
@@ -72,8 +85,12 @@ class Evaluation:
     @cached_property
     def lsps(self) -> int:
         """Distinct pairs of service and route, whatever their role. VPNs share them."""
-        trunks = self.plan.trunks
-        return len({(t.demand.service, route.links) for t in trunks for route in t.routes})
+        return count_lsps(self.plan)
+
+    @cached_property
+    def unrouted_mbps(self) -> NDArray[np.float64]:
+        """By demand, what the plan leaves out: all of it, or the part that is not admitted."""
+        return self.plan.scenario.demand_arrays.mbps * (1 - self.plan.arrays.admitted)
 
     @cached_property
     def reserved_mbps(self) -> NDArray[np.float64]:
@@ -88,17 +105,34 @@ class Evaluation:
             "max_reserved_utilization": max_utilization(plan.scenario.network, self.reserved_mbps),
             "bandwidth_usage_mbps": self.bandwidth_usage_mbps,
             "lsps": self.lsps,
-            "trunks": len(plan.trunks),
-            "unrouted_demands": len(plan.unrouted),
-            "unrouted_mbps": math.fsum(entry.demand.mbps for entry in plan.unrouted),
+            "trunks": len(plan.arrays.trunks),
+            "unrouted_demands": len(plan.arrays.unrouted),
+            "partly_admitted_trunks": len(self._left_out) - len(plan.arrays.unrouted),
+            "unrouted_mbps": math.fsum(self.unrouted_mbps[self._left_out].tolist()),
         }
+
+    @cached_property
+    def _left_out(self) -> NDArray[np.int64]:
+        """The unrouted demands, and then those that are admitted in part."""
+        arrays = self.plan.arrays
+        return np.append(arrays.unrouted, arrays.trunks[arrays.admitted[arrays.trunks] < 1])
+
+    def _left_out_rows(self, places: Iterable[int]) -> Iterator[tuple[str, float, str]]:
+        arrays = self.plan.arrays
+        for place in places:
+            demand = int(self._left_out[place])
+            partly = f"admitted in part: {100 * arrays.admitted[demand]:.4g}%"
+            reason = arrays.reasons[place] if place < len(arrays.reasons) else partly
+            yield self.plan.scenario.demand(demand).name, float(self.unrouted_mbps[demand]), reason
 
     def to_json(self) -> dict[str, Any]:
         document = {"method": self.plan.method, **self.metrics()}
         document["link_loads"] = list(self._link_rows())
         document["unrouted"] = [
-            {"name": entry.demand.name, "mbps": entry.demand.mbps, "reason": entry.reason}
-            for entry in self.plan.unrouted[:_UNROUTED_LISTED]
+            {"name": name, "mbps": mbps, "reason": reason}
+            for name, mbps, reason in self._left_out_rows(
+                range(min(len(self._left_out), _UNROUTED_LISTED))
+            )
         ]
         if predicted := self.prediction:
             document["blocking"] = predicted.blocking
@@ -106,6 +140,7 @@ class Evaluation:
             document["bandwidth_denial"] = predicted.bandwidth_denial
             document["services"] = {n: {"blocking": b} for n, b in predicted.services.items()}
         if self.failures is not None:
+            document["reaction"] = self.reaction
             document["failures"] = [asdict(failure) for failure in self.failures]
         # A method's own metrics never replace those that the framework worked out.
         return document | {k: v for k, v in self.plan.metrics.items() if k not in document}
@@ -131,14 +166,14 @@ class Evaluation:
 
     def tables(self) -> list[Table]:
         tables = [self._summary(), self._busiest_links()]
-        if unrouted := self.plan.unrouted:
-            largest = sorted(unrouted, key=lambda entry: -entry.demand.mbps)
-            rows = [(u.demand.name, u.demand.mbps, u.reason) for u in largest[:_ROWS_SHOWN]]
+        if len(unrouted := self._left_out):
+            largest = np.argsort(-self.unrouted_mbps[unrouted], kind="stable")[:_ROWS_SHOWN]
+            rows = list(self._left_out_rows(largest.tolist()))
             tables.append(_top("Unrouted", ("Demand", "Mbit/s", "Reason"), rows, len(unrouted)))
         if self.prediction:
             tables.append(_blocking(self.prediction))
         if self.failures is not None:
-            tables.append(_worst(self.failures))
+            tables.append(_worst(self.failures, self.reaction))
         return tables
 
     def _summary(self) -> Table:
@@ -172,15 +207,15 @@ def _blocking(predicted: "Prediction") -> Table:
     return Table("Predicted blocking", ("", ""), rows)
 
 
-def _worst(failures: Sequence[Failure]) -> Table:
+def _worst(failures: Sequence[Failure], reaction: Reaction) -> Table:
     worst = sorted(failures, key=lambda f: (-f.lost_mbps, -f.max_utilization))[:_ROWS_SHOWN]
     rows = [(f.name, f.lost_mbps, f.lost_protected_mbps, f.max_utilization) for f in worst]
     columns = ("Failure", "Lost, Mbit/s", "Of it protected", "Max utilization")
-    table = _top("Worst failures", columns, rows, len(failures))
+    note = f"Reaction: {reaction}. {_REACTIONS[reaction]}"
     if stuck := [failure for failure in failures if failure.note]:
-        note = f"The method found no plan after {len(stuck)} of them, where the old plan stands."
-        return table._replace(note=f"{note} {stuck[0].name}: {stuck[0].note}")
-    return table
+        note += f" It found no plan after {len(stuck)} of them, where the old plan stands."
+        note += f" {stuck[0].name}: {stuck[0].note}"
+    return _top("Worst failures", columns, rows, len(failures))._replace(note=note)
 
 
 def _top(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]], total: int) -> Table:

@@ -1,50 +1,30 @@
 """The load that a plan puts on each link."""
 
-from itertools import chain
-
 import numpy as np
-from numpy.typing import NDArray
 
-from routefw.model import Network, Path, Plan
+from routefw.model import Network, Plan
+from routefw.model.arrays import Floats
+from routefw.model.route_arrays import loads_on
+from routefw.routing import routes_in_force
 
 
-def link_loads(plan: Plan) -> NDArray[np.float64]:
+def link_loads(plan: Plan) -> Floats:
     """Mbit/s carried on each link, by link id, with every trunk on its primary routes."""
-    return total_per_link(
-        plan.scenario.network,
-        [
-            (route.links, trunk.demand.mbps * route.share, trunk.demand.duplex)
-            for trunk in plan.trunks
-            for route in trunk.routes
-            if route.role == "primary"
-        ],
-    )
+    return routes_in_force(plan).link_loads()
 
 
-def reserved_loads(plan: Plan) -> NDArray[np.float64]:
+def reserved_loads(plan: Plan) -> Floats:
     """Mbit/s reserved on each link: primaries and backups by their shares, after overbooking."""
-    overbooking = {service.name: service.overbooking for service in plan.scenario.services}
-    return total_per_link(
-        plan.scenario.network,
-        [
-            (route.links, demand.mbps * route.share / overbooking[demand.service], demand.duplex)
-            for trunk in plan.trunks
-            for demand in [trunk.demand]
-            for route in trunk.routes
-        ],
-    )
+    scenario, routes, lists = plan.scenario, plan.arrays.routes, plan.arrays.segment_lists
+    demands = scenario.demand_arrays
+    overbooking = np.array([service.overbooking for service in scenario.services], np.float64)
+    mbps = demands.mbps * plan.arrays.admitted / overbooking[demands.services]
+    on_routes = mbps[routes.demands] * routes.shares, demands.duplex[routes.demands]
+    loads = loads_on(routes, *on_routes, scenario.network)
+    if len(lists):
+        loads += plan.steering.link_loads(mbps[lists.demands] * lists.shares)
+    return loads
 
 
-def total_per_link(network: Network, flows: list[tuple[Path, float, bool]]) -> NDArray[np.float64]:
-    """Add up flows, each a path, its Mbit/s, and whether it also runs in the other direction."""
-    size = len(network.links)
-    hops = np.fromiter((len(path) for path, _, _ in flows), np.int64, len(flows))
-    links = np.fromiter(chain.from_iterable(path for path, _, _ in flows), np.int64)
-    mbps = np.repeat(np.fromiter((mbps for _, mbps, _ in flows), float, len(flows)), hops)
-    duplex = np.repeat(np.fromiter((duplex for _, _, duplex in flows), bool, len(flows)), hops)
-    back = np.bincount(network.reverses[links[duplex]], mbps[duplex], size)
-    return (np.bincount(links, mbps, size) + back).astype(np.float64)
-
-
-def max_utilization(network: Network, loads_mbps: NDArray[np.float64]) -> float:
+def max_utilization(network: Network, loads_mbps: Floats) -> float:
     return float((loads_mbps / network.capacities_mbps).max(initial=0.0))

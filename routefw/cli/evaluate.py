@@ -16,9 +16,14 @@ def evaluate(
     failures: Annotated[
         Literal["links", "nodes", "srlgs"] | None, typer.Option(help="Fail each of these in turn.")
     ] = None,
-    reroute: Annotated[
-        bool, typer.Option("--reroute", help="Run the method again after each failure.")
-    ] = False,
+    reaction: Annotated[
+        Literal["none", "local", "replan"] | None,
+        typer.Option(
+            help="After a failure: backups only (none, the default), any live route and the IGP "
+            "(local), or the method's new plan (replan)."
+        ),
+    ] = None,
+    reroute: Annotated[bool, typer.Option("--reroute", help="Means --reaction replan.")] = False,
     blocking: Annotated[
         bool, typer.Option(help="Solve the loss model, where services have calls.")
     ] = True,
@@ -29,6 +34,11 @@ def evaluate(
     loaded = routefw.load_plan(plan)
     with progress("evaluating") as show:
         result = routefw.evaluate(
-            loaded, failures=failures, reroute=reroute, blocking=blocking, progress=show
+            loaded,
+            failures=failures,
+            reaction=reaction,
+            reroute=reroute,
+            blocking=blocking,
+            progress=show,
         )
     output.show(result)

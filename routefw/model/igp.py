@@ -53,11 +53,14 @@ class Reachability:
         self._network, self._down = network, down
         self._tables: dict[bool, Mask] = {}
 
+    def usable(self, duplex: bool) -> Mask:
+        """By link id."""
+        return self._network.usable(self._down, duplex=duplex)
+
     def table(self, duplex: bool) -> Mask:
         """By [source, target]."""
         if duplex not in self._tables:
-            usable = self._network.usable(self._down, duplex=duplex)
-            self._tables[duplex] = _closure(self._network, usable)
+            self._tables[duplex] = _closure(self._network, self.usable(duplex))
         return self._tables[duplex]
 
     def __call__(self, sources: Ints, targets: Ints, duplex: Mask) -> Mask:
@@ -106,7 +109,8 @@ class Igp:
         self._rows[self._targets] = np.arange(len(self._targets))
 
     def _states(self, sources: Ints, targets: Ints) -> Ints:
-        return self._rows[targets] * self._size + sources
+        states: Ints = self._rows[targets] * self._size + sources
+        return states
 
     @cached_property
     def _distances(self) -> Floats:

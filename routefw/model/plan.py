@@ -102,7 +102,9 @@ class Plan:
             routes = replace(routes, shares=np.where(alternates, 0.0, routes.shares))
         parts = column("admitted", 1.0 if admitted is None else admitted, np.float64, size)
         trunks, unrouted = np.flatnonzero(routed), np.flatnonzero(~routed)
-        reasons = [reason if isinstance(reason, str) else str(reason[at]) for at in unrouted]
+        reasons = [
+            reason if isinstance(reason, str) else str(reason[at]) for at in unrouted.tolist()
+        ]
         parts = np.where(routed, parts, 0.0)
         arrays = PlanArrays(routes, lists, parts, sticky, trunks, unrouted, reasons)
         return cls(scenario, cast(Any, arrays), **fields)
@@ -159,7 +161,8 @@ class Plan:
             return type(self)(**values)
         if changes.keys() & {"trunks", "unrouted"} or not scenario._has_demands_of(self.scenario):
             objects = vars(self).get("_objects") or (self.trunks, self.unrouted)
-            return type(self)(**(values | {"trunks": objects[0], "unrouted": objects[1]} | changes))
+            values.update(trunks=objects[0], unrouted=objects[1])
+            return type(self)(**(values | changes))
         plan = type(self)(**values)
         # What was built already still holds, unless it follows weights that may have changed.
         if "arrays" in vars(self) and not len(self.arrays.segment_lists):

@@ -1,6 +1,7 @@
 """A plan's routing as arrays, and the way between those and its objects."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import partial
 from numbers import Integral, Real
@@ -156,8 +157,9 @@ def _position(entry: Trunk | Unrouted, kind: type, scenario: Scenario) -> int:
 
 
 def _number(value: Any, what: str) -> float:
-    if type(value) is float or (isinstance(value, Real) and abs(value) < 2**63):
-        return float(value)
+    if type(value) is float or isinstance(value, Real):
+        with suppress(OverflowError):
+            return float(value)
     raise InputError(f"{what} must be from 0 to 1, not {value!r:.80}")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,7 @@ ROLES: tuple[Role, ...] = get_args(Role)
 PRIMARY, ALTERNATE, BACKUP = range(3)
 
 _STEPS_AT_ONCE = 2**17
+_R = TypeVar("_R", bound="_Rows")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -55,7 +56,7 @@ class _Rows:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickle would restore the arrays as writable ones.
-        return _unpickled, (type(self), self._columns())
+        return _assembled, (type(self), self._columns())
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -71,8 +72,8 @@ class _Rows:
             return self
         columns, lengths = self._columns(), self.lengths[rows]
         steps = columns.pop(self._STEPS)[spans(columns.pop("offsets")[:-1][rows], lengths)]
-        taken = {name: sealed(values[rows]) for name, values in columns.items()}
-        return type(self)(offsets=offsets_of(lengths), **taken, **{self._STEPS: sealed(steps)})
+        taken = {name: values[rows] for name, values in columns.items()}
+        return _assembled(type(self), {**taken, "offsets": offsets_of(lengths), self._STEPS: steps})
 
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
@@ -81,8 +82,9 @@ class _Rows:
         if len(parts) < 2:
             return parts[0] if parts else cls.from_rows((), ())
         names = parts[0]._columns().keys() - {"offsets"}
-        joined = {n: sealed(np.concatenate([getattr(part, n) for part in parts])) for n in names}
-        return cls(offsets=offsets_of(np.concatenate([p.lengths for p in parts])), **joined)
+        joined = {n: np.concatenate([getattr(part, n) for part in parts]) for n in names}
+        joined["offsets"] = offsets_of(np.concatenate([part.lengths for part in parts]))
+        return _assembled(cls, joined)
 
     def by_demand(self) -> Self:
         """The rows in order of demand. Each demand's own keep their order."""
@@ -114,7 +116,8 @@ class _Rows:
             yield slice(first, end), steps[self.offsets[first] : self.offsets[end]]
 
 
-def _unpickled(cls: type[_Rows], columns: dict[str, NDArray[Any]]) -> _Rows:
+def _assembled(cls: type[_R], columns: dict[str, NDArray[Any]]) -> _R:
+    """From new arrays, which need no copying."""
     return cls(**{name: sealed(values) for name, values in columns.items()})
 
 

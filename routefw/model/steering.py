@@ -1,15 +1,15 @@
 """Segment lists on an IGP: the routes that they stand for, and the loads that they cause."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sealed, spans, sums
+from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sealed, spans
 from routefw.model.errors import InfeasibleError
 from routefw.model.igp import Igp, Intact, igp_of
-from routefw.model.route_arrays import RouteArrays, SegmentArrays, mirrored, route_objects
+from routefw.model.route_arrays import RouteArrays, SegmentArrays, loads_on, mirrored, route_objects
 from routefw.model.scenario import Scenario
 from routefw.model.trunk import Route
 
@@ -18,6 +18,12 @@ MAX_ROUTES = 20_000_000
 
 _DEMANDS_AT_ONCE = 1024
 _ROUTES_AT_ONCE = 200_000
+
+
+class Carrier(Protocol):
+    """Takes traffic from node to node, as an IGP does."""
+
+    def link_loads(self, sources: Ints, targets: Ints, mbps: Floats) -> Floats: ...
 
 
 class Legs(NamedTuple):
@@ -117,8 +123,10 @@ class Steering:
         pinned = np.flatnonzero(legs.links >= 0)
         parts = [RouteArrays(pinned, np.arange(len(pinned) + 1), legs.links[pinned])]
         for duplex, at in legs.by_igp():
-            walked = self.igp(duplex).walk(legs.starts[at], legs.ends[at], digits[at])
-            parts.append(RouteArrays(at, *map(sealed, walked)))
+            offsets, links, shares = self.igp(duplex).walk(
+                legs.starts[at], legs.ends[at], digits[at]
+            )
+            parts.append(RouteArrays(at, offsets, sealed(links), shares))
         paths = RouteArrays.join(parts).by_demand()
         shares = lists.shares[owners] * np.multiply.reduceat(paths.shares, first[:-1])
         return RouteArrays(lists.demands[owners], paths.offsets[first], paths.links, shares)
@@ -133,19 +141,21 @@ class Steering:
         routes = self._blocks[block] or self.routes(np.array([demand]))
         return route_objects(routes, *routes.demands.searchsorted([demand, demand + 1]).tolist())
 
-    def link_loads(self, mbps: Floats) -> Floats:
-        """Link loads, given the Mbit/s on each list."""
-        return self._loads(mbps, {duplex: self.igp(duplex) for duplex in (False, True)})
-
-    def _loads(self, mbps: Floats, igps: dict[bool, Igp] | dict[bool, Intact]) -> Floats:
-        legs, network = self.legs, self.scenario.network
-        mbps, pinned, size = mbps[legs.rows], legs.links >= 0, len(network.links)
-        loads = sums(legs.links[pinned], mbps[pinned], size)
-        loads += mirrored(sums(legs.links[pinned], (mbps * legs.duplex)[pinned], size), network)
+    def link_loads(self, mbps: Floats, igps: Mapping[bool, Carrier] | None = None) -> Floats:
+        """Link loads, given the Mbit/s on each list. ``igps`` stand in for its own, by duplex."""
+        legs, loads = self.legs, self.pinned_loads(mbps)
         for duplex, at in legs.by_igp():
-            there = igps[duplex].link_loads(legs.starts[at], legs.ends[at], mbps[at])
-            loads += there + mirrored(there, network) if duplex else there
+            igp = igps[duplex] if igps else self.igp(duplex)
+            there = igp.link_loads(legs.starts[at], legs.ends[at], mbps[legs.rows[at]])
+            loads += there + mirrored(there, self.scenario.network) * duplex
         return loads
+
+    def pinned_loads(self, mbps: Floats) -> Floats:
+        """The loads of the link segments alone."""
+        legs, network = self.legs, self.scenario.network
+        pinned = np.flatnonzero(legs.links >= 0)
+        hops = RouteArrays(legs.rows[pinned], np.arange(len(pinned) + 1), legs.links[pinned])
+        return loads_on(hops, mbps[hops.demands], legs.duplex[pinned], network)
 
 
 class Unrepaired:
@@ -166,4 +176,4 @@ class Unrepaired:
 
     def link_loads(self, mbps: Floats) -> Floats:
         """Link loads, given the Mbit/s sent into each list."""
-        return self._steering._loads(mbps * self.parts, self._igps)
+        return self._steering.link_loads(mbps * self.parts, self._igps)

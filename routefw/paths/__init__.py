@@ -5,6 +5,7 @@ weight excludes a link. Ties break the same way on every run.
 """
 
 from routefw.paths.disjoint import DisjointPairs, PathPair
+from routefw.paths.ecmp import EcmpLoads
 from routefw.paths.shortest import (
     ShortestPaths,
     k_shortest_paths,
@@ -15,6 +16,7 @@ from routefw.paths.shortest import (
 
 __all__ = [
     "DisjointPairs",
+    "EcmpLoads",
     "PathPair",
     "ShortestPaths",
     "k_shortest_paths",

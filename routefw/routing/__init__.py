@@ -2,7 +2,9 @@
 
 from routefw.routing.bound import BoundMethod, plan
 from routefw.routing.discovery import Method, MethodLike, find_method, methods, use_plugin
+from routefw.routing.failure import RoutesInForce, routes_in_force
 from routefw.routing.ledger import Booking, Ledger
+from routefw.routing.reaction import Reaction, after_failure
 from routefw.routing.rerouting import is_stranded, reroute
 from routefw.routing.router import Router
 from routefw.routing.validation import plan_problem
@@ -13,12 +15,16 @@ __all__ = [
     "Ledger",
     "Method",
     "MethodLike",
+    "Reaction",
     "Router",
+    "RoutesInForce",
+    "after_failure",
     "find_method",
     "is_stranded",
     "methods",
     "plan",
     "plan_problem",
     "reroute",
+    "routes_in_force",
     "use_plugin",
 ]

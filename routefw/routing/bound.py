@@ -22,7 +22,6 @@ from routefw.model import (
     RoutefwError,
     Scenario,
 )
-from routefw.model.arrays import Floats
 from routefw.paths import ShortestPaths
 from routefw.routing.discovery import HOOKS, MethodLike, describe, find_method
 from routefw.routing.validation import plan_problem
@@ -179,19 +178,16 @@ def _on_whole_network(plan: Plan, scenario: Scenario, whole_id: NDArray[np.int32
         segment_lists=replace(lists, segments=segments),
     )
 
-    def widened(values: tuple[float, ...], elsewhere: Floats) -> Floats | tuple[()]:
-        if not values:
-            return ()
-        whole = elsewhere.copy()
-        whole[whole_id] = values
-        return whole
-
-    weights = scenario.network.weights
+    links, reservation_mbps, weights = len(scenario.network.links), np.zeros(0), np.zeros(0)
+    if plan.reservation_mbps:
+        reservation_mbps = np.zeros(links)
+        reservation_mbps[whole_id] = plan.reservation_mbps
+    if plan.weights or len(lists):
+        # As an operator would cost a link out: the IGP takes it only where nothing else is left.
+        weights = np.full(links, plan.igp_weights.sum() + 1)
+        weights[whole_id] = plan.igp_weights
     return plan.replace(
-        scenario=scenario,
-        trunks=arrays,
-        reservation_mbps=widened(plan.reservation_mbps, np.zeros_like(weights)),
-        weights=widened(plan.weights, weights),
+        scenario=scenario, trunks=arrays, reservation_mbps=reservation_mbps, weights=weights
     )
 
 

@@ -1,10 +1,15 @@
 """The way round a failure, for a method without ``update_paths``."""
 
 from collections.abc import Set
-from dataclasses import replace
 
-from routefw.model import Plan, Trunk
+import numpy as np
+
+from routefw.model import Plan, RouteArrays, SegmentArrays, Trunk
+from routefw.model.arrays import Mask
+from routefw.model.plan_arrays import PlanArrays
+from routefw.model.route_arrays import BACKUP
 from routefw.routing.bound import BoundMethod
+from routefw.routing.failure import routes_in_force
 
 
 def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
@@ -14,21 +19,44 @@ def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
     plans on the links that are left. Protected trunks still stay on their backups, and a trunk
     with no way round keeps its routes, so that it returns the moment its link does.
     """
-    protected = any(trunk.backups for trunk in applied.trunks)
-    if not down or (protected and not any(is_stranded(t, down) for t in applied.trunks)):
+    if not down:
+        return applied
+    stranded = _routed(applied) & (routes_in_force(applied, down).carried == 0)
+    protected = protected_demands(applied)
+    if protected.any() and not stranded.any():
         return applied
     rerouted = method.compute_plan_without(applied.scenario, down)
+    stays = np.where(stranded, ~_routed(rerouted), protected)
+    if not stays.any():
+        return rerouted
+    arrays = _merged(rerouted.arrays, applied.arrays, stays)
+    return rerouted.replace(trunks=arrays, weights=rerouted.weights or applied.weights)
 
-    def stays(trunk: Trunk) -> bool:
-        if is_stranded(trunk, down):
-            return trunk.demand.key not in rerouted.trunk_index
-        return bool(trunk.backups)
 
-    kept = {trunk.demand.key: trunk for trunk in applied.trunks if stays(trunk)}
-    return replace(
-        rerouted,
-        trunks=tuple({**rerouted.trunk_index, **kept}.values()),
-        unrouted=tuple(entry for entry in rerouted.unrouted if entry.demand.key not in kept),
+def protected_demands(plan: Plan) -> Mask:
+    """By demand, whether its trunk has a backup."""
+    routes, protected = plan.arrays.routes, np.zeros(len(plan.arrays.admitted), np.bool_)
+    protected[routes.demands[routes.roles == BACKUP]] = True
+    return protected
+
+
+def _routed(plan: Plan) -> Mask:
+    routed = np.zeros(len(plan.arrays.admitted), np.bool_)
+    routed[plan.arrays.trunks] = True
+    return routed
+
+
+def _merged(new: PlanArrays, old: PlanArrays, stays: Mask) -> PlanArrays:
+    """``new``, but with the old trunks of the demands that stay."""
+    sides, regained = ((new, ~stays), (old, stays)), stays[new.unrouted]
+    return PlanArrays(
+        RouteArrays.join(a.routes.take(own[a.routes.demands]) for a, own in sides),
+        SegmentArrays.join(a.segment_lists.take(own[a.segment_lists.demands]) for a, own in sides),
+        np.where(stays, old.admitted, new.admitted),
+        np.where(stays, old.sticky, new.sticky),
+        np.append(new.trunks, new.unrouted[regained]),
+        new.unrouted[~regained],
+        [new.reasons[at] for at in np.flatnonzero(~regained).tolist()],
     )
 
 

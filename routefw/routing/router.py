@@ -22,9 +22,10 @@ from routefw.model import (
     unknown,
 )
 from routefw.routing.bound import BoundMethod
+from routefw.routing.failure import RoutesInForce
 from routefw.routing.ledger import Booking, Ledger
 from routefw.routing.rerouting import reroute
-from routefw.routing.tables import PlanTables
+from routefw.routing.tables import NOT_ADMITTED, PlanTables
 from routefw.routing.validation import PathChecker
 
 _log = logging.getLogger(__name__)
@@ -49,10 +50,13 @@ class Router:
         self._sound_paths: dict[tuple[Path, str, str, bool], Path] = {}
         self._demands = scenario.demand_index
         self._best_effort = {service.name for service in scenario.services if service.best_effort}
-        self._holding_s = np.array([scenario.calls(d.service).holding_s for d in scenario.demands])
-        self._has_calls = np.array(
-            [not scenario.service(d.service).connectionless for d in scenario.demands], np.bool_
-        )
+        services = scenario.demand_arrays.services
+        calls = [scenario.calls(service.name) for service in scenario.services]
+        self._holding_s = np.array([call.holding_s for call in calls])[services]
+        self._call_mbps = np.array([call.effective_mbps for call in calls])[services]
+        self._has_calls = np.array([not s.connectionless for s in scenario.services], bool)[
+            services
+        ]
         self.applied = plan
         """The plan to go back to when every failed link has returned."""
         self.restart(plan, method)
@@ -64,17 +68,22 @@ class Router:
         self.method = method or BoundMethod(plan.method or "shortest-path", plan.options, plan.seed)
         self.tables = PlanTables(plan, self.ledger, self.method.seed)
         self.requests = 0
-        self.arrivals = np.zeros(len(scenario.demands), np.int64)
+        self.arrivals = np.zeros(len(scenario.demand_arrays), np.int64)
         """Requests for each demand since the last measurement."""
         self.refusals = np.zeros_like(self.arrivals)
         self._arrivals, self._refusals = self.arrivals.data, self.refusals.data
         self._own_admission = self.method.has("admit_request")
         self._measured_at_s = 0.0
-        self._offered_erlangs = np.array([scenario.offered_erlangs(d) for d in scenario.demands])
+        self._offered_erlangs = scenario.demand_arrays.mbps / self._call_mbps
 
     @property
     def state(self) -> LinkState:
         return self.ledger.state
+
+    @property
+    def in_force(self) -> RoutesInForce:
+        """The routes that carry the plan's traffic on the links that are up."""
+        return self.tables.in_force
 
     def admit(self, connection: Hashable, request: Request) -> Decision:
         """Decide a request. If it is accepted, hold its bandwidth until ``release(connection)``."""
@@ -84,7 +93,9 @@ class Router:
         mbps = request.effective_mbps
         if demand is None or not (0.0 <= request.mean_mbps <= mbps and 1e-6 <= mbps < 1e12):
             demand = self._demand_of(request)
-        if self._own_admission:
+        if self.tables.parts and self.tables.turns_away(demand, self.requests):
+            decision = NOT_ADMITTED
+        elif self._own_admission:
             decision = self.method.admit_request(request, self.plan, self.ledger.state)
         else:
             decision = self.tables.decide(request, self.requests)
@@ -106,7 +117,7 @@ class Router:
 
     def restore(self, connection: Hashable, request: Request, decision: Decision) -> None:
         """Book a decision that was made earlier, without asking the method."""
-        self.bookings[connection] = booking = self._booking(request, decision)
+        self.bookings[connection] = booking = self._booking(request, decision, sound=True)
         self.ledger.book(booking)
 
     def release(self, connection: Hashable) -> None:
@@ -118,6 +129,7 @@ class Router:
     def set_links(self, links: Iterable[int], *, up: bool) -> None:
         """Mark links up or down. Connections on them keep their bandwidth until released."""
         self.ledger.set_links(links, up=up)
+        self.tables.install(self.plan)
 
     def cut_connections(self) -> list[Hashable]:
         """The connections that hold a link that is down."""
@@ -198,15 +210,15 @@ class Router:
             raise InputError(f"request {request.source}→{request.target} has only one end")
         scenario.service(request.service)
         demand = self._demands.get((request.target, request.source, *request.key[2:]))
-        return demand if demand is not None and scenario.demands[demand].duplex else None
+        return demand if demand is not None and scenario.demand_arrays.duplex[demand] else None
 
-    def _booking(self, request: Request, decision: Decision) -> Booking:
+    def _booking(self, request: Request, decision: Decision, *, sound: bool = False) -> Booking:
         try:
             links = self._sound_paths[
                 decision.links, request.source, request.target, request.duplex
             ]
         except (KeyError, TypeError):
-            links = self._check_path(request, decision.links)
+            links = self._check_path(request, decision.links, sound)
         bps, mean_mbps = _usual_bps(request.effective_mbps), request.mean_mbps
         mean_bps = bps if mean_mbps == request.effective_mbps else to_bps(mean_mbps)
         best_effort = request.service in self._best_effort
@@ -215,11 +227,14 @@ class Router:
             return links, by_link, mean_bps, best_effort
         return links, bps, mean_bps, best_effort
 
-    def _check_path(self, request: Request, path: Path) -> Path:
+    def _check_path(self, request: Request, path: Path, sound: bool) -> Path:
         """The links that a path holds; remembered, since checking costs more than booking."""
         ends = request.source, request.target, request.duplex
         if problem := self._paths.problem(path, *ends):
-            raise self._invalid(request, problem)
+            # Only a segment list may pass a node twice: one in force, or one that once was.
+            joined_up = not self._paths.problem(path, *ends, may_loop=True)
+            if not (joined_up and (sound or self.tables.is_in_force(request, path))):
+                raise self._invalid(request, problem)
         if len(self._sound_paths) >= _PATHS_REMEMBERED:
             self._sound_paths.clear()
         path = tuple(map(int, path))

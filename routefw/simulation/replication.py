@@ -70,7 +70,7 @@ class _Watch:
         self._looks = 0
         self._reserved_bps = np.zeros(len(timeline.router.ledger.up))
         self._readings: list[tuple[float, ...]] = []
-        self._best_effort = BestEffortFlows(timeline.router.plan)
+        self._best_effort = BestEffortFlows(timeline.router.in_force)
         for percent in range(0, 100, 5):
             timeline.at(length.warmup_s * percent / 100, self._warming)
         timeline.at(length.warmup_s, timeline.counts.clear, FIRST)
@@ -89,8 +89,8 @@ class _Watch:
         router, now_s = self._timeline.router, self._timeline.now_s
         self._looks += 1
         self._reserved_bps += router.ledger.reserved_bps
-        if self._best_effort.plan is not router.plan:
-            self._best_effort = BestEffortFlows(router.plan)
+        if self._best_effort.in_force is not router.in_force:
+            self._best_effort = BestEffortFlows(router.in_force)
         if reading := self._best_effort.read(router.ledger, now_s):
             self._readings.append((self._counting.batch_at(now_s), *reading))
         self._progress(f"{min(self._looks / _LOOKS, 1):.0%}")

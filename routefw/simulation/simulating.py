@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from routefw._processes import Processes, worker_count
 from routefw.hookspecs import Progress
-from routefw.model import Fault, InputError, Plan, Scenario, Unrouted
+from routefw.model import Fault, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
 from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
@@ -81,8 +80,7 @@ def _extended(plan: Plan, scenario: Scenario) -> Plan:
     planned = plan.scenario.demands
     if len(scenario.demands) == len(planned) or scenario.demands[: len(planned)] != planned:
         return plan
-    added = (Unrouted(demand, "not in the plan") for demand in scenario.demands[len(planned) :])
-    return replace(plan, scenario=scenario, unrouted=(*plan.unrouted, *added))
+    return plan.carried_over(scenario)
 
 
 def _method_of(

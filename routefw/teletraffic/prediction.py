@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from routefw.model import Demand, Path, Plan, Scenario
+from routefw.model import Demand, Plan, RouteArrays, Scenario
+from routefw.model.arrays import Ints, spans, sums
+from routefw.model.route_arrays import ALTERNATE, PRIMARY
 from routefw.teletraffic.channels import Channels
 from routefw.teletraffic.link import Floats
 from routefw.teletraffic.model import LossModel
@@ -41,39 +43,38 @@ def predict_blocking(plan: Plan) -> Prediction:
     routes, owners, shares = _as_flows(plan)
     services, channels = len(scenario.services), int(Channels.of(scenario).per_link.sum())
     exact = services == 1 or channels * services <= _EXACT_STATES
-    model = LossModel(scenario, exact=exact, reservation_mbps=plan.reservation_mbps, demands=owners)
+    model = LossModel(
+        scenario, exact=exact, reservation_mbps=plan.reservation_mbps, demands=owners.tolist()
+    )
     solution = model.solve(routes, model.erlangs * shares)
-    blocking = np.ones(len(scenario.demands))
-    blocking[owners] = 0.0
-    np.add.at(blocking, owners, solution.blocking * shares)
+    size = len(scenario.demand_arrays)
+    blocking = 1 - plan.arrays.admitted + sums(owners, solution.blocking * shares, size)
     return _summary(scenario, np.minimum(blocking, 1.0))
 
 
-def _as_flows(plan: Plan) -> tuple[Routes, list[int], list[float]]:
-    """One flow for each primary route, with its demand's position and its share."""
-    scenario = plan.scenario
-    paths: list[Path] = []
-    owners, shares, counts, sticky = [], [], [], []
-    for trunk in plan.trunks:
-        if scenario.service(trunk.service).connectionless:
-            continue
-        alternates = [route.links for route in trunk.alternates]
-        for primary in trunk.primaries:
-            tried = [primary.links, *alternates]
-            paths += tried
-            owners.append(scenario.demand_index[trunk.demand.key])
-            shares.append(primary.share)
-            counts.append(len(tried))
-            sticky.append(trunk.overflow == "sticky")
-    choices = np.full((len(owners), max(counts, default=1)), -1, np.int32)
-    choices[np.arange(choices.shape[1]) < np.array(counts)[:, None]] = np.arange(len(paths))
-    return Routes(pad_paths(paths), choices, np.array(sticky, np.bool_)), owners, shares
+def _as_flows(plan: Plan) -> tuple[Routes, Ints, Floats]:
+    """One flow for each primary route, with its demand's position and its share of the calls."""
+    scenario, arrays = plan.scenario, plan.arrays
+    has_calls = np.array([not s.connectionless for s in scenario.services], np.bool_)
+    callers = np.flatnonzero(has_calls[scenario.demand_arrays.services])
+    routes = RouteArrays.join([arrays.routes.of(callers), plan.steering.routes(callers)])
+    primaries, alternates = (np.flatnonzero(routes.roles == role) for role in (PRIMARY, ALTERNATE))
+    owners = routes.demands[primaries]
+    first = np.searchsorted(routes.demands[alternates], owners)
+    counts = np.searchsorted(routes.demands[alternates], owners, "right") - first
+    choices = np.full((len(owners), 1 + counts.max(initial=0)), -1, np.int32)
+    choices[:, 0] = primaries
+    choices[:, 1:][np.arange(choices.shape[1] - 1) < counts[:, None]] = alternates[
+        spans(first, counts)
+    ]
+    flows = Routes(pad_paths(list(routes.paths())), choices, arrays.sticky[owners])
+    return flows, owners, routes.shares[primaries] * arrays.admitted[owners]
 
 
 def _summary(scenario: Scenario, blocking: Floats) -> Prediction:
     service_of = scenario.service_numbers()
     has_calls = np.array([not s.connectionless for s in scenario.services], np.bool_)[service_of]
-    mbps = np.array([demand.mbps for demand in scenario.demands]) * has_calls
+    mbps = scenario.demand_arrays.mbps * has_calls
     calls = (scenario.calls(service.name) for service in scenario.services)
     arrival_rate = mbps / np.array([c.effective_mbps * c.holding_s for c in calls])[service_of]
 

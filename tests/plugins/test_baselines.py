@@ -46,10 +46,13 @@ def test_ecmp_splits_at_each_node_and_not_among_paths():
     assert {r.links: r.share for r in trunk.routes} == {(0, 2): 0.25, (0, 4): 0.25, (6, 8): 0.5}
 
 
-def test_ecmp_refuses_an_explosion_of_routes_at_once():
+def test_ecmp_plans_an_explosion_of_routes_and_refuses_only_to_list_them():
     ladder = Network.duplex((str(i), str(i + 1), 1) for i in range(60) for _ in range(2))
-    with pytest.raises(InfeasibleError, match=f"{2**60:,} explicit routes.*max_routes"):
-        routefw.plan(Scenario(ladder, [Demand("0", "60", 1)]), "ecmp")
+    plan = routefw.plan(Scenario(ladder, [Demand("0", "60", 1)]), "ecmp")
+    result = routefw.evaluate(plan)
+    assert (result.lsps, result.max_utilization) == (2**60, 0.5)
+    with pytest.raises(InfeasibleError, match=f"{2**60:,} explicit routes.*trunk 0→60"):
+        assert plan.trunks[0].routes
 
 
 @given(networks())

@@ -1,15 +1,18 @@
 """The loop for a method that follows its plan: the plan becomes arrays, and compiled code runs."""
 
-from itertools import chain, islice
+from collections.abc import Iterable
+from itertools import chain, count, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from routefw._compiling import announce_compilation
-from routefw.model import Decision, Path, Plan, Request, to_bps
-from routefw.routing import Router
-from routefw.routing.tables import NO_ROOM, NO_TRUNK
+from routefw.model import Decision, Path, Plan, Request, RouteArrays, to_bps
+from routefw.model.arrays import offsets_of
+from routefw.model.route_arrays import ALTERNATE
+from routefw.routing import Router, RoutesInForce
+from routefw.routing.tables import NO_ROOM, NO_TRUNK, NOT_ADMITTED
 from routefw.simulation.loops import compiled_router
 from routefw.simulation.traces.trace import Trace
 
@@ -28,23 +31,24 @@ class CompiledLoop:
         self._router = router
         self._seed = np.uint64(router.method.seed % 2**64)
         self._routes = _RouteNumbers(router.plan)
+        best_effort = np.array([service.best_effort for service in scenario.services], np.bool_)
         self._demands = compiled_router.Demands(
-            np.array([scenario.service(d.service).best_effort for d in scenario.demands], np.bool_),
-            np.full(len(scenario.demands), compiled_router.NO_ROUTE),
+            best_effort[scenario.demand_arrays.services],
+            np.full(len(scenario.demand_arrays), compiled_router.NO_ROUTE),
             router.arrivals,
             router.refusals,
         )
         self._calendar, self._now_s = _empty_calendar(0, 1.0), 0.0
         self._cut: dict[int, Any] = {}
-        self._install(router.plan)
+        self._install(router.in_force)
         self.decisions: list[Decision] | None = None
         """Set this to a list to have each decision appended."""
 
-    def _install(self, plan: Plan) -> None:
-        ledger = self._router.ledger
+    def _install(self, in_force: RoutesInForce) -> None:
+        ledger, plan = self._router.ledger, in_force.plan
         reservation_mbps = plan.reservation_mbps or [0.0] * len(ledger.up)
-        self._plan = plan
-        self._trunks = _trunk_arrays(plan, self._routes)
+        self._plan, self._in_force = plan, in_force
+        self._trunks = _trunk_arrays(in_force, self._routes)
         self._links = compiled_router.Links(
             ledger.capacity_bps,
             ledger.reserved_bps,
@@ -57,8 +61,8 @@ class CompiledLoop:
     def play(self, calls: Trace, until_s: float) -> NDArray[np.bool_]:
         """Decide calls, and release those that end by ``until_s``. Returns which were refused."""
         router, route = self._router, np.empty(len(calls), np.int64)
-        if router.plan is not self._plan:
-            self._install(router.plan)
+        if router.in_force is not self._in_force:
+            self._install(router.in_force)
         tables = self._links, self._routes.arrays(), self._trunks, self._demands
         bandwidths = calls.effective_mbps, calls.mean_mbps
         columns = compiled_router.Calls(
@@ -71,10 +75,11 @@ class CompiledLoop:
         )
         self._make_room(calls)
         compiled_router.play(*tables, self._calendar, columns, float(until_s), self._seed)
+        if self.decisions is not None:
+            numbers = count(router.requests)
+            self.decisions += map(self._decision, route.tolist(), calls.demand.tolist(), numbers)
         router.requests += len(calls)
         self._now_s = float(until_s)
-        if self.decisions is not None:
-            self.decisions += map(self._decision, route.tolist(), calls.demand.tolist())
         return np.asarray(route == compiled_router.NO_ROUTE)
 
     def _make_room(self, calls: Trace) -> None:
@@ -89,11 +94,12 @@ class CompiledLoop:
             self._calendar = _empty_calendar(2 * needed, rate)
             compiled_router.refile(old, self._calendar, self._now_s)
 
-    def _decision(self, route: int, demand: int) -> Decision:
+    def _decision(self, route: int, demand: int, number: int) -> Decision:
         if route != compiled_router.NO_ROUTE:
             return Decision(self._routes.paths[route])
-        key = self._plan.scenario.demands[demand].key
-        return NO_ROOM if key in self._plan.trunk_index else NO_TRUNK
+        if self._router.tables.turns_away(demand, number):
+            return NOT_ADMITTED
+        return NO_ROOM if self._router.tables.routed[demand] else NO_TRUNK
 
     def cut_calls(self) -> list[tuple[int, Request]]:
         """The calls on links that are down, in order of arrival."""
@@ -106,7 +112,7 @@ class CompiledLoop:
         return [(number, self._request(self._cut[number])) for number in sorted(self._cut)]
 
     def _request(self, slot: Any) -> Request:
-        d = self._plan.scenario.demands[slot["demand"]]
+        d = self._plan.scenario.demand(int(slot["demand"]))
         mbps = int(slot["reserved_bps"]) / 1e6, int(slot["mean_bps"]) / 1e6
         return Request(d.source, d.target, *mbps, d.service, d.vpn, d.duplex)
 
@@ -136,7 +142,7 @@ class _RouteNumbers:
     def __init__(self, plan: Plan) -> None:
         self._network = plan.scenario.network
         self._numbers: dict[tuple[Path, bool], int] = {}
-        self._arrays = compiled_router.Routes(np.zeros(1, np.uint32), np.zeros(0, np.uint32))
+        self._arrays = compiled_router.Routes(np.zeros(1, np.uint32), *np.zeros((2, 0), np.uint32))
         self.paths: list[Path] = []
         self.number((), False)
 
@@ -148,7 +154,7 @@ class _RouteNumbers:
         return number
 
     def arrays(self) -> compiled_router.Routes:
-        start, links = self._arrays
+        start, links, times = self._arrays
         if len(start) <= len(self.paths):
             added = [
                 path + self._network.mirror(path) if duplex else path
@@ -156,24 +162,28 @@ class _RouteNumbers:
             ]
             ends = start[-1] + np.cumsum([len(path) for path in added], dtype=np.uint32)
             hops = np.fromiter(chain.from_iterable(added), np.uint32)
-            self._arrays = compiled_router.Routes(np.append(start, ends), np.append(links, hops))
+            repeats = np.fromiter(chain.from_iterable(map(_times_crossed, added)), np.uint32)
+            self._arrays = compiled_router.Routes(
+                np.append(start, ends), np.append(links, hops), np.append(times, repeats)
+            )
         return self._arrays
 
 
-def _trunk_arrays(plan: Plan, numbers: _RouteNumbers) -> compiled_router.Trunks:
-    start, choices, share, sticky = [0], [], [], []
-    for demand in plan.scenario.demands:
-        trunk = plan.trunk_index.get(demand.key)
-        for role in ("primary", "backup", "alternate"):
-            for route in trunk.routes if trunk else ():
-                if route.role == role:
-                    choices.append(numbers.number(route.links, demand.duplex))
-                    share.append(route.share)
-            start.append(len(choices))
-        sticky.append(trunk is not None and trunk.overflow == "sticky")
+def _times_crossed(path: Path) -> Iterable[int]:
+    return [1] * len(path) if len(set(path)) == len(path) else map(path.count, path)
+
+
+def _trunk_arrays(in_force: RoutesInForce, numbers: _RouteNumbers) -> compiled_router.Trunks:
+    arrays, duplex = in_force.plan.arrays, in_force.plan.scenario.demand_arrays.duplex
+    first, alternates = in_force.routes(), arrays.routes.take(arrays.routes.roles == ALTERNATE)
+    runs, routes = np.append(2 * first.demands, 2 * alternates.demands + 1), [first, alternates]
+    order, joined = np.argsort(runs, kind="stable"), RouteArrays.join(routes)
+    choices = list(map(numbers.number, joined.paths(), duplex[joined.demands].tolist()))
     return compiled_router.Trunks(
-        np.array(start, np.uint32),
-        np.array(choices, np.uint32),
-        np.array(share, np.float64),
-        np.array(sticky, np.bool_),
+        offsets_of(np.bincount(runs, minlength=2 * len(duplex))).astype(np.uint32),
+        np.array(choices, np.uint32)[order],
+        joined.shares[order],
+        joined.roles[order] == ALTERNATE,
+        arrays.sticky.copy(),
+        arrays.admitted.copy(),
     )

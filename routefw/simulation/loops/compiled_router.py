@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw._compiling import kernel
+from routefw.routing.tables import ADMISSION_DRAWS
 
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
@@ -44,23 +45,29 @@ class Links(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Route *r* holds ``links[start[r]:start[r + 1]]``; if it is duplex, both directions."""
+    """Route *r* holds ``links[start[r]:start[r + 1]]``; if it is duplex, both directions.
+
+    ``times`` is indexed like ``links``, and says how often the route crosses that link.
+    """
 
     start: Indices
     links: Indices
+    times: Indices
 
 
 class Trunks(NamedTuple):
-    """Demand *d* has three runs in ``choices``, which lists route numbers.
+    """Demand *d* has two runs in ``choices``, which lists route numbers.
 
-    Its primaries begin at ``start[3d]``, its backups at ``start[3d + 1]`` and its alternates at
-    ``start[3d + 2]``. ``share`` is indexed like ``choices``.
+    Its routes in force begin at ``start[2d]``, and its alternates at ``start[2d + 1]``. ``share``
+    and ``is_alternate`` are indexed like ``choices``, and the others by demand.
     """
 
     start: Indices
     choices: Indices
     share: Reals
+    is_alternate: NDArray[np.bool_]
     sticky: NDArray[np.bool_]
+    admitted: Reals
 
 
 class Demands(NamedTuple):
@@ -205,12 +212,15 @@ def _decide(
     seed: np.uint64,
     number: int,
 ) -> Any:
-    if trunks.start[3 * demand] == trunks.start[3 * demand + 1]:
+    if trunks.start[2 * demand] == trunks.start[2 * demand + 1]:
         return NO_ROUTE
-    route = _first_choice(links, routes, trunks, demand, seed, number)
-    if _fits(links, routes, route, bps, False):
-        return route
-    alternates = trunks.choices[trunks.start[3 * demand + 2] : trunks.start[3 * demand + 3]]
+    admitted = trunks.admitted[demand]
+    if admitted < 1 and _draw(seed, ADMISSION_DRAWS + number) >= admitted:
+        return NO_ROUTE
+    first = _first_choice(trunks, demand, seed, number)
+    if _fits(links, routes, trunks.choices[first], bps, trunks.is_alternate[first]):
+        return trunks.choices[first]
+    alternates = trunks.choices[trunks.start[2 * demand + 1] : trunks.start[2 * demand + 2]]
     if len(alternates) and trunks.sticky[demand]:
         route = alternates[0]
         for alternate in alternates:
@@ -228,38 +238,22 @@ def _decide(
 
 
 @_compiled
-def _first_choice(
-    links: Links, routes: Routes, trunks: Trunks, demand: int, seed: np.uint64, number: int
-) -> Any:
-    primaries, backups = trunks.start[3 * demand], trunks.start[3 * demand + 1]
-    alternates, route = trunks.start[3 * demand + 2], trunks.choices[backups - 1]
-    if backups - primaries > 1:
+def _first_choice(trunks: Trunks, demand: int, seed: np.uint64, number: int) -> Any:
+    first, last = trunks.start[2 * demand], np.uint32(trunks.start[2 * demand + 1] - 1)
+    if first < last:
         point, reached = _draw(seed, 2 * number), 0.0
-        for choice in range(primaries, backups):
+        for choice in range(first, last):
             reached += trunks.share[choice]
             if point < reached:
-                route = trunks.choices[choice]
-                break
-    if backups < alternates and not _is_up(links, routes, route):
-        for backup in trunks.choices[backups:alternates]:
-            if _is_up(links, routes, backup):
-                return backup
-    return route
-
-
-@_compiled
-def _is_up(links: Links, routes: Routes, route: int) -> bool:
-    for hop in range(routes.start[route], routes.start[route + 1]):
-        if not links.up[routes.links[hop]]:
-            return False
-    return True
+                return np.uint32(choice)
+    return last
 
 
 @_compiled
 def _fits(links: Links, routes: Routes, route: int, bps: int, overflowing: bool) -> bool:
     for hop in range(routes.start[route], routes.start[route + 1]):
         link = routes.links[hop]
-        needed_bps = bps + links.reservation_bps[link] if overflowing else bps
+        needed_bps = bps + links.reservation_bps[link] if overflowing else bps * routes.times[hop]
         if links.capacity_bps[link] - links.reserved_bps[link] < needed_bps or not links.up[link]:
             return False
     return True

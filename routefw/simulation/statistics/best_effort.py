@@ -4,12 +4,14 @@ Each link is an M/M/1 queue, as in equations (10) and (12) of Spitler and Lee.
 """
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from routefw.model import Plan
-from routefw.routing import Ledger
+from routefw.model import Plan, RouteArrays
+from routefw.model.arrays import Mask
+from routefw.routing import Ledger, RoutesInForce, routes_in_force
 from routefw.simulation.traces.arrivals import Profiles
 
 _log = logging.getLogger(__name__)
@@ -27,10 +29,14 @@ class Reading(NamedTuple):
     least_available_mbps: float
 
 
+def _connectionless(plan: Plan) -> Mask:
+    flows = np.array([service.connectionless for service in plan.scenario.services], np.bool_)
+    return flows[plan.scenario.demand_arrays.services]
+
+
 def warn_of_unrouted(plan: Plan) -> None:
-    service = plan.scenario.service
-    left_out = [u.demand for u in plan.unrouted if service(u.demand.service).connectionless]
-    if mbps := sum(demand.mbps for demand in left_out):
+    left_out = plan.scenario.demand_arrays.mbps * (1 - plan.arrays.admitted)
+    if mbps := left_out[_connectionless(plan)].sum():
         _log.warning(
             'method "%s" leaves %g Mbit/s of best effort unrouted, which the delay does not cover',
             *(plan.method, mbps),
@@ -38,30 +44,26 @@ def warn_of_unrouted(plan: Plan) -> None:
 
 
 class BestEffortFlows:
-    """The primary routes of a plan's connectionless demands."""
+    """The routes in force of a plan's connectionless demands."""
 
-    def __init__(self, plan: Plan) -> None:
-        scenario = plan.scenario
-        flows = [
-            (trunk.demand, path, trunk.demand.mbps * route.share)
-            for trunk in plan.trunks
-            if scenario.service(trunk.service).connectionless
-            for route in trunk.primaries
-            for path in (
-                route.links,
-                scenario.network.mirror(route.links if trunk.demand.duplex else ()),
-            )
-            if path
-        ]
-        self.plan = plan
-        self._profiles = Profiles([demand for demand, _, _ in flows])
-        self._mbps = np.array([mbps for _, _, mbps in flows], float)
-        self._links = np.array([link for _, path, _ in flows for link in path], np.int64)
-        self._flow = np.repeat(np.arange(len(flows)), [len(path) for _, path, _ in flows])
+    def __init__(self, in_force: RoutesInForce) -> None:
+        plan, scenario = in_force.plan, in_force.plan.scenario
+        demands, flowing = scenario.demand_arrays, _connectionless(plan)
+        # A trunk that is cut off still sends on its planned routes, and meets a dead link there.
+        cut_off = routes_in_force(plan).routes(np.flatnonzero(flowing & (in_force.carried == 0)))
+        there = RouteArrays.join([in_force.routes(np.flatnonzero(flowing)), cut_off])
+        back = there.take(demands.duplex[there.demands])
+        reverses = scenario.network.reverses.astype(np.int32)
+        flows = RouteArrays.join([there, replace(back, links=reverses[back.links])])
+        self.in_force = in_force
+        senders, self._demands = np.unique(flows.demands, return_inverse=True)
+        self._profiles = Profiles([scenario.demand(at) for at in senders.tolist()])
+        self._mbps = (demands.mbps * plan.arrays.admitted)[flows.demands] * flows.shares
+        self._links, self._flow = flows.links, np.repeat(np.arange(len(flows)), flows.lengths)
 
     def read(self, ledger: Ledger, time_s: float) -> Reading | None:
         """The mean queueing delay of a packet from end to end, or ``None`` without traffic."""
-        mbps = self._mbps * self._profiles.factors(np.arange(len(self._mbps)), time_s)
+        mbps = self._mbps * self._profiles.factors(self._demands, time_s)
         if not mbps.any():
             return None
         load_mbps = np.bincount(self._links, mbps[self._flow], len(ledger.up))
