@@ -49,7 +49,7 @@ def read_demands(document: Document, draft: Draft) -> None:
 def read_folder(folder: Document, draft: Draft) -> None:
     """A folder as the input: SNDlib or TOTEM snapshots, perhaps with their network among them."""
     files = _snapshot_files(folder)
-    network = next((file for file in files if _has_links(folder.beside(file))), None)
+    network = next((file for file in files if has_links(folder.beside(file))), None)
     document = folder.beside(network or files[0])
     with document.reading():
         recognise(document).function("read")(document, draft)
@@ -61,7 +61,7 @@ def read_folder(folder: Document, draft: Draft) -> None:
 def read_series(folder: Document, draft: Draft) -> None:
     """The files of a folder. A network that lies among its snapshots is not one of them."""
     files = _snapshot_files(folder)
-    snapshots = [file for file in files if not _has_links(folder.beside(file))]
+    snapshots = [file for file in files if not has_links(folder.beside(file))]
     read_files(snapshots if len(snapshots) == len(files) - 1 > 0 else files, folder, draft)
 
 
@@ -125,7 +125,7 @@ def _times(texts: Sequence[str | None], whole: Document) -> Floats | None:
     return parse_times([str(text) for text in texts], [None] * len(texts), whole, in_order=False)
 
 
-def _has_links(document: Document) -> bool:
+def has_links(document: Document) -> bool:
     if document.name.lower().endswith((".npy", ".xlsx")) or not document.opening.strip():
         return False
     return bool(re.search(r"<link\s|^LINKS\s*\(\s*[^\s)]", document.text, re.MULTILINE))
