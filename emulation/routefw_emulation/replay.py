@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from routefw.model import InputError, Plan, Scenario
 from routefw.routing import find_method
@@ -50,7 +49,7 @@ class Replay:
         if not len(trace):
             raise InputError("the trace has no calls to replay")
         faults = spread(self._scaled.scenario.faults, self._scaled.duration_s)
-        self.plan = plan_for(replace(self._scaled.scenario, faults=faults))
+        self.plan = plan_for(self._scaled.scenario.replace(faults=faults))
         self._notes = list(self._scaled.notes())
         self._hasten_updates()
         self._events = _until_last_change(replay(self.plan, trace))
@@ -65,7 +64,7 @@ class Replay:
         if not (plan.update_interval_s and 0 < trace_s <= plan.update_interval_s):
             return
         if "update_paths" in find_method(plan.method or "shortest-path").hooks:
-            self.plan = replace(plan, update_interval_s=trace_s / _LEAST_INTERVALS)
+            self.plan = plan.replace(update_interval_s=trace_s / _LEAST_INTERVALS)
             self._notes.append(
                 f"The trace is shorter than the update interval of {plan.update_interval_s:g} s, "
                 f"so the first update comes after {self.plan.update_interval_s:.3g} s."

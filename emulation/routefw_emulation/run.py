@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +55,7 @@ def emulate(
             raise InputError(f"the {what} must be above zero, not {value}")
     given = subject.scenario if isinstance(subject, Plan) else subject
     scenario = given if trace is None else trace.scenario
-    scenario = replace(scenario, faults=(*scenario.faults, *as_faults(faults)))
+    scenario = scenario.replace(faults=(*scenario.faults, *as_faults(faults)))
     others = [find_method(fault.target).name for fault in scenario.faults if fault.kind == "replan"]
     seed = getattr(subject, "seed", 0) if seed is None else seed
     plan_for = _planner(subject, method, options, seed, progress)
@@ -70,7 +69,7 @@ def emulate(
     else:
         require_playable(timeline(scenario.faults))
         # A periodic update would change the plan under the checks.
-        plan = replace(plan_for(scenario), update_interval_s=None)
+        plan = plan_for(scenario).replace(update_interval_s=None)
         if not shell:
             _require_trunks(plan)
         check = partial(verify, faults=scenario.faults, packets=packets)
@@ -92,9 +91,9 @@ def emulate(
 
 def _require_trunks(plan: Plan) -> None:
     """With nothing to probe, every check would pass."""
-    if not plan.scenario.demands:
+    if not len(plan.scenario.demand_arrays):
         raise InputError("there are no demands to send packets for; give --demands")
-    if not plan.trunks:
+    if not len(plan.arrays.trunks):
         raise InfeasibleError(f"the plan routes no demand: {plan.unrouted[0].reason}")
 
 
@@ -112,7 +111,7 @@ def _planner(
         if given is None:
             name, settings = method or "shortest-path", options
         elif options is None and _same_problem(given.scenario, scenario):
-            return replace(given, scenario=scenario)
+            return given.replace(scenario=scenario)
         else:
             name, settings = given.method or "shortest-path", {**given.options, **(options or {})}
         return BoundMethod(name, settings, seed, progress).compute_plan(scenario)

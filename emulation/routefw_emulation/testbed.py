@@ -162,7 +162,7 @@ class Testbed:
 
         Switches that are not connected get ``wait_s`` to come.
         """
-        wired = replace(plan, scenario=replace(plan.scenario, inventory=self.inventory))
+        wired = plan.replace(scenario=plan.scenario.replace(inventory=self.inventory))
         self.controller.apply(
             wired, encoding=self.encoding, admitted_only=admitted_only, wait_s=wait_s
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 from routefw.formats import parse_fault
@@ -10,6 +9,7 @@ from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod
 from routefw_emulation.checks.check import witnessed
 from routefw_emulation.checks.faults import FaultPlayer, timeline
+from routefw_emulation.checks.policing import check_admitted_parts
 from routefw_emulation.checks.queueing import check_queues, has_both_classes
 from routefw_emulation.checks.result import Emulation
 from routefw_emulation.checks.static import check_trunks
@@ -17,6 +17,8 @@ from routefw_emulation.checks.tcp import check_tcp
 from routefw_emulation.testbed import Testbed
 
 DEFAULT_PACKETS = 10_000
+
+_FEWER_AFTER_A_FAULT = 4
 
 
 def verify(
@@ -29,7 +31,7 @@ def verify(
         check_plan(bed, result, packets)
         if has_both_classes(bed.plan.scenario):
             result.checks += witnessed(bed.backend, partial(check_queues, bed, result))
-        player = FaultPlayer(bed, result, plans)
+        player = FaultPlayer(bed, result, plans, packets // _FEWER_AFTER_A_FAULT)
         for step in timeline(parsed):
             result.checks += witnessed(bed.backend, partial(player.play, step))
     return result
@@ -41,10 +43,11 @@ def as_faults(faults: Iterable[Fault | str]) -> list[Fault]:
 
 def check_plan(bed: Testbed, result: Emulation, packets: int) -> None:
     bed.progress("probing every trunk")
-    if unrouted := len(bed.plan.unrouted):
+    if unrouted := len(bed.plan.arrays.unrouted):
         result.notes.append(f"The plan leaves {unrouted:,} demands unrouted; they are not probed.")
     result.checks += witnessed(bed.backend, partial(check_trunks, bed, result, packets))
     result.checks += witnessed(bed.backend, lambda: [check_tcp(bed)])
+    result.checks += witnessed(bed.backend, partial(check_admitted_parts, bed, result))
 
 
 @contextmanager
@@ -64,5 +67,5 @@ def _replans(bed: Testbed, faults: Sequence[Fault]) -> Mapping[str, Plan]:
         if fault.kind == "replan" and fault.target not in plans:
             method = BoundMethod(fault.target, seed=bed.plan.seed, progress=bed.progress)
             plan = method.compute_plan(bed.plan.scenario)
-            plans[fault.target] = replace(plan, update_interval_s=None)
+            plans[fault.target] = plan.replace(update_interval_s=None)
     return plans

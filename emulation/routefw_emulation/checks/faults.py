@@ -6,17 +6,19 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from random import Random
 from typing import NamedTuple
 
-from routefw.model import DemandKey, Fault, InputError, Path, Plan
-from routefw.routing import Router
-from routefw_emulation.checks import routes
-from routefw_emulation.checks.check import Check, show_path
-from routefw_emulation.checks.recovery import Watched, disturb, event_name
+from routefw.model import DemandKey, Fault, InputError, Network, Plan
+from routefw_emulation.checks import routes, statistics
+from routefw_emulation.checks.check import Check, show_fate, show_path
+from routefw_emulation.checks.expectation import Expectation
+from routefw_emulation.checks.recovery import PACKETS_PER_S, Watched, disturb, event_name
 from routefw_emulation.checks.result import Emulation
+from routefw_emulation.checks.survey import Survey, allot, survey
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.traffic.lanes import Lane, lanes_of, sample_lanes
 from routefw_emulation.traffic.probing import Flow, Journey
 
 _MOST_LANES = 2000
+_STALL_MARGIN = 4  # After a stall, a stream reaches its meter in a burst.
 
 
 class Step(NamedTuple):
@@ -64,10 +66,13 @@ def require_playable(steps: Sequence[Step]) -> None:
 class FaultPlayer:
     """Each event happens under continuous traffic. When it has settled, every trunk is probed."""
 
-    def __init__(self, bed: Testbed, result: Emulation, plans: Mapping[str, Plan]) -> None:
-        self._bed, self._result, self._plans = bed, result, plans
+    def __init__(
+        self, bed: Testbed, result: Emulation, plans: Mapping[str, Plan], packets: int
+    ) -> None:
+        self._bed, self._result, self._plans, self._packets = bed, result, plans, packets
         self._network = bed.wiring.network
-        self._first_plan = self._in_force = bed.plan
+        self._first_plan = bed.plan
+        self._expected = Expectation(bed)
         self._probed: routes.Probed = {}
         self._events: Counter[str] = Counter()
 
@@ -76,29 +81,21 @@ class FaultPlayer:
         self._events[event] += 1
         if self._events[event] > 1:
             event += f" ({self._events[event]})"
-        self._probed = self._probed or self._sweep()
-        before = self._in_force
+        self._probed = self._probed or routes.probe(self._bed, allot(self._lanes(), 0))
         watched = self._candidates(step)
 
         def cause() -> Collection[Flow]:
             self._act(step)
-            carried = {lane.key for lane in lanes_of(self._in_force) if self._is_due(lane)}
-            return {each.flow for key, each in watched if key in carried}
+            after = {lane.key: lane for lane in lanes_of(self._expected.read_controller())}
+            return {each.flow for key, each in watched if key in after and _fits(each, after[key])}
 
         outcome = disturb(self._bed, event, [each for _, each in watched], cause)
         self._result.faults.append(outcome.summary())
         yield from outcome.check_no_loss()
         yield from outcome.check_recovery()
-        self._probed = self._sweep()
-        verdicts = [self._problem(lane, journeys) for lane, journeys in self._probed.items()]
-        verdicts += self._abandoned(before)
-        yield Check.counting(
-            f"routes: {event}", "trunk directions on a live route, or rightly down", verdicts
-        )
+        yield self._check_routes(event)
 
     def _next_plan(self, step: Step) -> Plan:
-        if step.fault.kind != "replan":
-            return self._in_force
         return self._plans[step.fault.target] if step.begins else self._first_plan
 
     def _act(self, step: Step) -> None:
@@ -110,76 +107,63 @@ class FaultPlayer:
         else:
             bed.repair(step.fault)
         bed.settle()
-        if bed.controller_running:
-            self._in_force = bed.controller.plan()
+
+    def _lanes(self) -> list[Lane]:
+        return sample_lanes(lanes_of(self._expected.force), _MOST_LANES, self._bed.plan.seed)
 
     def _candidates(self, step: Step) -> list[tuple[DemandKey, Watched]]:
         """Flows that were seen to work or to be cut, those with most at stake first."""
-        cut = set(step.fault.links(self._network)) if step.begins else set()
-        following = {lane.key: lane for lane in lanes_of(self._next_plan(step))}
+        changing = set(step.fault.links(self._network))
+        replanned = lanes_of(self._next_plan(step)) if step.fault.kind == "replan" else []
+        following = {lane.key: lane.routes for lane in replanned}
         ranked = []
         for lane, journeys in self._probed.items():
-            if lane.key not in following:
-                continue
-            journey = next((j for j in journeys if cut.intersection(j.links)), journeys[0])
-            hit = not journey.delivered or self._is_hit(lane, step)
-            at_stake = cut.intersection(journey.links) or following[lane.key].routes != lane.routes
-            ranked.append((not at_stake, lane.key, Watched(lane.name, journey.flow, hit)))
-        Random(self._in_force.seed).shuffle(ranked)
+            journey = next((j for j in journeys if changing.intersection(j.links)), journeys[0])
+            # A repair, too, moves a trunk in the data plane.
+            used = [*lane.primaries, *(j.links for j in journeys)]
+            hit = not journey.delivered or any(changing.intersection(path) for path in used)
+            moves = following.get(lane.key, lane.routes) != lane.routes
+            at_stake = moves or changing.intersection(journey.links)
+            rate = min(lane.most_probes_per_s / _STALL_MARGIN, PACKETS_PER_S)
+            ranked.append((not at_stake, lane.key, Watched(lane.name, journey.flow, hit, rate)))
+        Random(self._bed.plan.seed).shuffle(ranked)
         return [(key, each) for _, key, each in sorted(ranked, key=lambda each: each[0])]
 
-    def _is_hit(self, lane: Lane, step: Step) -> bool:
-        """Whether a link of its routes changes state. A repair, too, moves it in the data plane."""
-        changing = step.fault.links(self._network)
-        used = [*lane.live("primary", ()), *(j.links for j in self._probed[lane])]
-        return any(link in changing for path in used for link in path)
+    def _check_routes(self, event: str) -> Check:
+        """Hold every trunk's routes and shares, and every link's load, to the rule for failure."""
+        expected, network = self._expected, self._network
+        expected.update()
+        reaction = "replan" if self._bed.controller_running else "none"
+        seen = survey(self._bed, self._lanes(), self._packets)
+        self._probed = seen.first
+        if reaction == "none":
+            seen = Survey(*map(routes.without_turning_back, seen))
+        loads = statistics.measure_loads(expected.force.link_loads(), seen.first)
+        self._result.comparison += statistics.compare(network, loads, seen.first, f" after {event}")
+        if expected.trusted:
+            self._result.notes.append(
+                f"After {event}, packets are held to the controller's own plan: its method may "
+                "answer differently each time that it is asked."
+            )
+        splits = statistics.share_verdicts(network, seen.latest)
+        verdicts = [
+            _left_down(network, lane, sent)
+            or routes.lane_problem(self._bed, lane, sent)
+            or splits.get(lane)
+            for lane, sent in seen.both.items()
+        ]
+        what = f"trunk directions and link loads as reaction {reaction} has them"
+        verdicts += [*expected.problems, *loads.verdicts(network)]
+        return Check.counting(f"routes: {event}", what, verdicts)
 
-    def _sweep(self) -> routes.Probed:
-        lanes = sample_lanes(lanes_of(self._in_force), _MOST_LANES, self._in_force.seed)
-        return routes.probe(self._bed, {lane: 2 * len(lane.shares) - 1 for lane in lanes})
 
-    def _is_due(self, lane: Lane) -> bool:
-        """Whether all of a lane's traffic should arrive. Only the controller can move a share."""
-        down = self._bed.down
-        primaries, every = lane.live("primary", down), lane.live("primary", ())
-        enough = primaries if self._bed.controller_running else primaries == every
-        return bool(enough or lane.live("backup", down))
+def _fits(watched: Watched, lane: Lane) -> bool:
+    """Whether all of a stream should pass on a lane."""
+    return lane.is_whole and watched.most_packets_per_s <= lane.most_probes_per_s
 
-    def _problem(self, lane: Lane, journeys: Sequence[Journey]) -> str | None:
-        if not self._is_due(lane):
-            return None
-        if problem := routes.delivery_problem(self._network, lane.name, journeys):
-            return problem
-        for journey in journeys:
-            if not self._is_allowed(lane, journey.links):
-                walk = show_path(self._network, journey.links)
-                return f"{lane.name}: probes crossed {walk}, which is none of its live routes"
+
+def _left_down(network: Network, lane: Lane, journeys: Sequence[Journey]) -> str | None:
+    if not lane.is_whole or any(journey.delivered or journey.strays for journey in journeys):
         return None
-
-    def _is_allowed(self, lane: Lane, walk: Path) -> bool:
-        """A live primary; or a backup, perhaps after turning back on a failed primary."""
-        down = self._bed.down
-        if walk in (live := lane.live("primary", down)):
-            return True
-        return any(
-            walk == primary[:hops] + self._network.mirror(primary[:hops]) + backup
-            for primary in lane.shares
-            if primary not in live
-            for backup in lane.live("backup", down)
-            for hops in range(len(primary))
-        )
-
-    def _abandoned(self, before: Plan) -> list[str]:
-        """Trunks that the controller left dark, though the method has a route for them."""
-        bed = self._bed
-        carried = {lane.key for lane in lanes_of(self._in_force) if self._is_due(lane)}
-        dark = [lane for lane in lanes_of(bed.plan) if lane.key not in carried]
-        if not (dark and bed.controller_running):
-            return []
-        if bed.down:
-            router = Router(before if before.method == bed.plan.method else bed.plan)
-            router.set_links(bed.down, up=False)
-            router.update(0.0, topology_changed=True)
-            routable = {lane.key for lane in lanes_of(router.plan) if self._is_due(lane)}
-            dark = [lane for lane in dark if lane.key in routable]
-        return [f"{lane.name} is left down, though its method has a route" for lane in dark]
+    route, fate = show_path(network, lane.routes[0].links), show_fate(network, journeys[0])
+    return f"{lane.name} is left down, though it has the route {route}; a probe {fate}"

@@ -1,5 +1,6 @@
 """Floods shaped links with best effort, and sees what each class gets."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ class Carried(NamedTuple):
     flow: Flow
     links: Path
     mbps: float
+    limit_mbps: float = math.inf
+    """The rate at which its trunk is policed."""
 
 
 class _Trial(NamedTuple):
@@ -91,7 +94,7 @@ def _trunk_traffic(bed: Testbed, *, best_effort: bool) -> list[Carried]:
     lanes = [x for x in lanes_of(bed.plan) if service(x.trunk.service).best_effort == best_effort]
     probed = routes.probe(bed, dict.fromkeys(sample_lanes(lanes, _MOST_LANES, bed.plan.seed), 1))
     return [
-        Carried(lane.name, journey.flow, journey.links, lane.mbps())
+        Carried(lane.name, journey.flow, journey.links, lane.mbps(), lane.limit_mbps)
         for lane, (journey,) in probed.items()
         if journey.delivered
     ]
@@ -104,10 +107,17 @@ def _tightest(
     capacities_mbps = bed.wiring.network.capacities_mbps
     qos_mbps = np.zeros(len(capacities_mbps))
     for each in qos:
-        qos_mbps[list(each.links)] += each.mbps
+        np.add.at(qos_mbps, list(each.links), each.mbps)
     taken = (qos_mbps + np.asarray(floors_mbps or 0.0)) / capacities_mbps
     best_effort = _trunk_traffic(bed, best_effort=True)
-    flows = {link: each.flow for each in best_effort for link in each.links if qos_mbps[link]}
+    flows = {
+        link: each.flow
+        for each in best_effort
+        for link in each.links
+        if qos_mbps[link]
+        and each.links.count(link) == 1
+        and each.limit_mbps > 2 * _FLOOD * _SHAPED_MBPS
+    }
     if not flows:
         raise UnsupportedError("no link carries both QoS and best effort")
     return sorted(flows.items(), key=lambda each: -taken[each[0]])[:_LINKS_FLOODED]
@@ -135,12 +145,16 @@ def _flood(
     network = bed.wiring.network
     bed.progress(f"flooding {network.label(link)}")
     crossing = [each for each in qos if link in each.links and each.mbps]
-    capacity_mbps, qos_mbps = network.links[link].capacity_mbps, sum(c.mbps for c in crossing)
+    capacity_mbps = network.links[link].capacity_mbps
+    qos_mbps = sum(each.mbps * each.links.count(link) for each in crossing)
     # Calls must stay well inside their meters, which work at the scenario's own scale.
     shaped_mbps = min(_SHAPED_MBPS, capacity_mbps / 2) if metered else _SHAPED_MBPS
     scale, size = shaped_mbps / capacity_mbps, rates.frame_bytes(shaped_mbps)
     trim = min(1.0, _MOST_QOS * capacity_mbps / qos_mbps)
-    streams = [(c.name, rates.stream(c.flow, c.mbps * scale * trim, size)) for c in crossing]
+    streams = [
+        (c.name, rates.stream(c.flow, min(c.mbps * scale * trim, c.limit_mbps / 2), size))
+        for c in crossing
+    ]
     flood = rates.stream(flow, _FLOOD * shaped_mbps, size)
     with bed.backend.shaped(link, shaped_mbps, _priority_classes(bed)):
         stalled = rates.play(bed, [flood, *(stream for _, stream in streams)])

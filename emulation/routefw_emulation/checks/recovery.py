@@ -58,7 +58,11 @@ class Outcome(NamedTuple):
         return Disturbance(self.event, sum(map(len, felt)), lost, recovery_s, self.settled_s)
 
     def check_no_loss(self) -> Iterator[Check]:
-        spared = [(watched, stream) for watched, stream in self.streams if not watched.hit]
+        spared = [
+            (watched, stream)
+            for watched, stream in self.streams
+            if not watched.hit and watched.flow in self.due
+        ]
         losses = [(w.name, sum(not j.delivered for j in s.journeys)) for w, s in spared]
         sent = sum(len(stream.journeys) for _, stream in spared)
         if spared:

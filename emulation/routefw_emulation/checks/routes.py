@@ -1,9 +1,11 @@
 """Whether probes arrive, where they should, over the right links and under the right labels."""
 
+import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from dataclasses import replace
+from itertools import groupby, islice
 
-from routefw.model import Network
 from routefw_emulation.checks.check import Check, show_fate, show_path
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.traffic.lanes import Lane
@@ -12,60 +14,108 @@ from routefw_emulation.traffic.probing import Flow, Journey
 Probed = Mapping[Lane, Sequence[Journey]]
 
 _FOREIGN_PROBES = 50
+_BURST_S, _LEAST_BURST = 0.1, 28
+_LONGEST_PAUSE_S = 2.0
 
 
 def probe(bed: Testbed, counts: Mapping[Lane, int]) -> dict[Lane, list[Journey]]:
-    """Send so many probes on each lane, each as a new flow, with the lanes interleaved."""
+    """Send so many probes on each lane, each as a new flow, with the lanes interleaved.
+
+    Where lanes are policed they go in batches, with pauses in which the meters fill up again.
+    """
     turns = sorted(
         ((n + 0.5) / count, position, lane)
         for position, (lane, count) in enumerate(counts.items())
         for n in range(count)
     )
-    journeys = bed.prober.burst(bed.flow(*lane.key) for *_, lane in turns)
+    batches = math.ceil(max((count / _burst(lane) for lane, count in counts.items()), default=0))
+    length_s = max((count / lane.most_probes_per_s for lane, count in counts.items()), default=0)
     probed: dict[Lane, list[Journey]] = {lane: [] for lane in counts}
-    for (*_, lane), journey in zip(turns, journeys, strict=True):
-        probed[lane].append(journey)
+    for _, batch in groupby(turns, lambda turn: int(turn[0] * batches)):
+        lanes = [lane for *_, lane in batch]
+        journeys = bed.prober.burst(bed.flow(*lane.key) for lane in lanes)
+        for lane, journey in zip(lanes, journeys, strict=True):
+            probed[lane].append(journey)
+        time.sleep(min(length_s, _LONGEST_PAUSE_S) / max(batches, 1))
     return probed
 
 
-def check_delivery(network: Network, probed: Probed) -> Check:
-    verdicts = [delivery_problem(network, lane.name, sent) for lane, sent in probed.items()]
+def _burst(lane: Lane) -> float:
+    """How many probes a lane's meter is sure to let through at once."""
+    return max(lane.most_probes_per_s * _BURST_S, _LEAST_BURST)
+
+
+def without_turning_back(probed: Probed) -> Probed:
+    """Leave out where a probe followed a broken primary and came back, to start on its backup."""
+
+    def shortened(lane: Lane, journey: Journey) -> Journey:
+        backups = {route.links for route in lane.routes if route.role == "backup"}
+        for primary in lane.primaries if backups else ():
+            for hops in range(1, len(primary) * (primary not in lane.shares)):
+                turn, rest = journey.links[: 2 * hops], journey.links[2 * hops :]
+                if rest in backups and turn == primary[:hops] + lane.network.mirror(primary[:hops]):
+                    return replace(journey, links=rest, labels=journey.labels[2 * hops :])
+        return journey
+
+    return {lane: [shortened(lane, each) for each in sent] for lane, sent in probed.items()}
+
+
+def routed(lane: Lane, journeys: Sequence[Journey]) -> Sequence[Journey]:
+    """The probes, less those lost on a lane that should lose some."""
+    return journeys if lane.is_whole else [j for j in journeys if j.delivered or j.strays]
+
+
+def lane_problem(bed: Testbed, lane: Lane, journeys: Sequence[Journey]) -> str | None:
+    """The first thing that ``delivery``, ``routes`` or ``labels`` would find."""
+    return (
+        _delivery_problem(lane, journeys)
+        or _route_problem(lane, journeys)
+        or _labels_problem(bed, lane, journeys)
+    )
+
+
+def check_delivery(probed: Probed) -> Check:
+    verdicts = [_delivery_problem(lane, sent) for lane, sent in probed.items()]
     return Check.counting("delivery", "trunk directions that deliver every probe", verdicts)
 
 
-def delivery_problem(network: Network, name: str, journeys: Sequence[Journey]) -> str | None:
-    if not (bad := [each for each in journeys if each.strays or not each.delivered]):
+def _delivery_problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
+    if not (bad := [each for each in routed(lane, journeys) if each.strays or not each.delivered]):
         return None
-    return f"{name}: {len(bad)} of {len(journeys)} probes failed; one {show_fate(network, bad[0])}"
+    fate = show_fate(lane.network, bad[0])
+    return f"{lane.name}: {len(bad)} of {len(journeys)} probes failed; one {fate}"
 
 
-def check_routes(network: Network, probed: Probed) -> Check:
-    def problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
-        planned = lane.shares
-        if not (wrong := [each.links for each in journeys if each.links not in planned]):
-            return None
-        routes = " or ".join(show_path(network, path) for path in islice(planned, 3))
-        return f"{lane.name}: probes crossed {show_path(network, wrong[0])}, not {routes}"
-
-    verdicts = [problem(lane, journeys) for lane, journeys in probed.items()]
+def check_routes(probed: Probed) -> Check:
+    verdicts = [_route_problem(lane, journeys) for lane, journeys in probed.items()]
     return Check.counting("routes", "trunk directions that cross only planned links", verdicts)
 
 
-def check_labels(bed: Testbed, probed: Probed) -> Check:
-    def problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
-        found = (label_problem(bed, lane.name, journey) for journey in journeys)
-        return next(filter(None, found), None)
+def _route_problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
+    if not (wrong := [j.links for j in routed(lane, journeys) if j.links not in lane.shares]):
+        return None
+    right = " or ".join(show_path(lane.network, path) for path in islice(lane.shares, 3))
+    instead = f"not {right}" if right else "though nothing should arrive"
+    return f"{lane.name}: probes crossed {show_path(lane.network, wrong[0])}, {instead}"
 
+
+def check_labels(bed: Testbed, probed: Probed) -> Check:
     what = "with the right stack and class" if bed.encoding == "mpls" else "without MPLS labels"
-    verdicts = [problem(lane, journeys) for lane, journeys in probed.items()]
+    verdicts = [_labels_problem(bed, lane, journeys) for lane, journeys in probed.items()]
     return Check.counting("labels", f"trunk directions {what}", verdicts)
+
+
+def _labels_problem(bed: Testbed, lane: Lane, journeys: Sequence[Journey]) -> str | None:
+    found = (label_problem(bed, lane.name, journey) for journey in routed(lane, journeys))
+    return next(filter(None, found), None)
 
 
 def label_problem(bed: Testbed, name: str, journey: Journey) -> str | None:
     """An LSP's label is on every link but the last, above the VPN's if there is one."""
     network, flow = bed.plan.scenario.network, journey.flow
-    for link, stack in zip(journey.links, journey.labels, strict=True):
-        last = link >= 0 and network.links[link].target == flow.target.node
+    for hop, (link, stack) in enumerate(zip(journey.links, journey.labels, strict=True), start=1):
+        arrives = link >= 0 and network.links[link].target == flow.target.node
+        last = arrives and hop == len(journey.links)
         depth = (not last) + (flow.source.vpn is not None) if bed.encoding == "mpls" else 0
         if len(stack) != depth:
             seen = f"{len(stack)} labels on {show_path(network, (link,))}, not {depth}"
