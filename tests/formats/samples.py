@@ -19,6 +19,7 @@ from routefw import (
 )
 
 ROOT = Path(__file__).parents[2]
+CASES = Path(__file__).with_name("cases")
 AWKWARD_NAMES = [
     "New York, NY",
     'say "hi"',
@@ -133,6 +134,23 @@ class Line(Topo):
         self.addLink(a, b, bw=2500.5)
         self.addLink(b, c, bw=155)
 """,
+    "net.dot": """\
+graph {
+  "Zürich" -- "Genève" [capacity="2500.5"];
+  "Genève" -- Bern [capacity=155];
+}
+""",
+    "net.n2p": """\
+<network name="net" version="5">
+ <node id="2" name="Zürich"/><node id="3" name="Genève"/><node id="4" name="Bern"/>
+ <layer id="1">
+  <link id="5" originNodeId="2" destinationNodeId="3" capacity="2500.5"/>
+  <link id="6" originNodeId="3" destinationNodeId="2" capacity="2500.5"/>
+  <link id="7" originNodeId="3" destinationNodeId="4" capacity="155"/>
+  <link id="8" originNodeId="4" destinationNodeId="3" capacity="155"/>
+ </layer>
+</network>
+""",
     "net.yaml": """\
 nodes: [Zürich, Genève, Bern]
 links:
@@ -148,6 +166,14 @@ demands:
 def cables(scenario):
     links = scenario.network.links
     return [(k.source, k.target, k.capacity_mbps) for k in links if k.id < k.reverse]
+
+
+def arcs(scenario):
+    return [(link.source, link.target) for link in scenario.network.links]
+
+
+def notes(scenario):
+    return "; ".join(scenario.assumptions)
 
 
 def loads(scenario):

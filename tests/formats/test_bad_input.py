@@ -168,6 +168,8 @@ def test_mutated_scenarios_and_plans(tmp_path):
         "source;target;mbps;service;duplex\nBern;Zürich;1,5;voice;yes\nBern;Genève;1.000;data;no\n",
         ",Zürich,Genève,Bern\nZürich,0,1,2\nGenève,3,0,4\nBern,5,6,0\n",
         "DEMANDS 2\nlabel src dest bw\nd0 0 1 300\nd1 2 0 500\n",
+        "time,Bern_Zürich,Zürich->Genève\n2024-03-01 00:00,1,2\n2024-03-01 00:05,3,4.5\n",
+        "0 1 2 3 0 4 5 6 0\n0 2 4 6 0 8 10 12 0\n",
     ],
 )
 def test_mutated_demands(save, tmp_path, text):

@@ -4,7 +4,7 @@ import pytest
 
 import routefw
 from routefw.formats import read_table, write_atomically, write_csv
-from tests.formats.samples import FILES, cables, loads
+from tests.formats.samples import CASES, FILES, cables, loads, notes
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,13 @@ from tests.formats.samples import FILES, cables, loads
         ",source,target,CapacityMbps\n,A,B,2500.5\n,B,C,155\n",
         "A,B,2500.5\nB,C,155\n",
         "a,b,cap\nA,B,2500.5\nB,A,2500.5\nB,C,155\nC,B,155\n",
+        "Links: May\nsource,target,capacity\n,,[Gbit/s]\nA,B,2.5005\nB,C,0.155\n",
+        "source,target,capacity,unit\nA,B,2.5005,Gbps\nB,C,155,Mbps\n",
+        "from,to,speed,remarks\nA,B,2500.5,new, since 2020\nB,C,155,n/a\n,Total,2655.5,\n",
+        "Links from east to west\nfrom to speed\nA B 2.5005 Gbps\nB C 155 leased\n",
+        "Our links\nA,B,2500.5\nB,C,155\n",
+        "Capacities (kbit/s)\n;A;B;C\nA;-;2500500;\nB;;-;155000\nC;;;-\n",
+        "node,A,B,C,Total\nA,0,2500.5,0,2500.5\nB,2500.5,0,155,2655.5\nC,0,155,0,155\n",
     ],
 )
 def test_link_lists_as_people_write_them(save, text):
@@ -37,6 +44,13 @@ def test_link_lists_as_people_write_them(save, text):
         "Matrix\nfrom\\to;Bern;Zürich;Genève;Total\nBern;-;;4;4\nZürich;30,5;-;;30,5\nGenève;;;-;0\n",
         '"Zürich" "Genève" "Bern"\n"Zürich" 0 0 30.5\n"Genève" 0 0 0\n"Bern" 0 4 0\n',
         "0 0 30.5\n0 0 0\n0 4 0\n",
+        "Traffic from row to column\n,Zürich,Genève,Bern\nZürich,0,N/A,30.5\nGenève,0,0,0\nBern,0,4,0\n",
+        "No,Site,Zürich,Genève,Bern,Sum,Remarks\n"
+        ",,kbps,kbps,kbps,kbps,\n1,Zürich,0,0,30500,30500,new\n"
+        "2,Genève,0,0,0,0,\n3,Bern,0,4000,0,4000,\n,Total,0,4000,30500,34500,\nSource: the NOC\n",
+        "Zürich,Genève,Bern,from\n0,0,30.5,Zürich\n0,0,0,Genève\n0,4,0,Bern\n",
+        "Zürich,Genève,Bern\n0,0,30.5\n0,0,0\n0,4,0\n",
+        "from,to,traffic\nZürich,Bern,30.5\nBern,Zürich,n/a\nBern,Genève,4\n",
     ],
 )
 def test_demand_lists_and_matrices(save, text):
@@ -61,6 +75,31 @@ def test_numbered_nodes_are_not_taken_for_loads(save, text):
 @pytest.mark.parametrize("text", ["A B\nB C\n", "a,b\nb,c\n", "u,v\nA,B\nB,C\n"])
 def test_a_first_link_is_not_taken_for_a_header(save, text):
     assert len(cables(routefw.load(save("links.txt", text)))) == 2
+
+
+def test_a_title_with_a_colon_is_not_yaml():
+    network = routefw.load(CASES / "title_with_colon.txt").network
+    assert [(link.capacity_mbps, link.weight) for link in network.links] == [(1000, 5)] * 2
+
+
+def test_mixed_separators_are_refused_and_names_with_numbers_are_not(save, refusal):
+    assert "line 2: mixed separators" in refusal(CASES / "pair_then_columns.txt")
+    assert len(routefw.load(save("a.csv", "R 1,R 2\nR 2,R 3\n")).network.nodes) == 3
+
+
+def test_an_adjacency_matrix_says_what_its_numbers_were_taken_as(save):
+    scenario = routefw.load(CASES / "adjacency.csv")
+    assert cables(scenario) == [("u", "v", 7), ("u", "w", 3), ("v", "w", 2)]
+    assert "as capacities (--numbers)" in notes(scenario)
+    weighted = routefw.load(CASES / "adjacency.csv", numbers="weight")
+    assert list(weighted.network.weights[::2]) == [7, 3, 2]
+    bare = routefw.load(save("a.txt", "0 1 0\n1 0 1\n0 1 0\n"), capacity=5)
+    assert cables(bare) == [("0", "1", 5), ("1", "2", 5)]
+
+
+def test_a_matrix_without_names_goes_by_the_nodes_numbers(save):
+    network, matrix = save("a.csv", "from,to\n2,0\n0,1\n"), save("m", "0 5 0 0 0 0 7 0 0\n")
+    assert loads(routefw.load(network, demands=matrix)) == {("0", "1"): 5, ("2", "0"): 7}
 
 
 def test_a_matrix_of_nodes_named_like_headings(save):

@@ -1,7 +1,7 @@
 """A program that turns a workbook on standard input into its cells, as JSON on standard output.
 
-It runs apart, under limits, because calamine makes each sheet one dense block: two cells in
-opposite corners ask for hundreds of gigabytes, and a failed allocation ends the process.
+It runs apart, under limits, because calamine makes each sheet one dense block: two cells far
+apart ask for gigabytes, and a failed allocation ends the process.
 It imports nothing of routefw, so that it starts quickly.
 """
 
