@@ -2,9 +2,11 @@
 
 from routefw.optimize.choices import Budget, ChoiceProblem, Choices
 from routefw.optimize.commodities import Commodities, PathSet
-from routefw.optimize.flow import Bounds, FlowProblem
+from routefw.optimize.flow import FlowProblem
 from routefw.optimize.integer import select
+from routefw.optimize.multipath.goals import Bounds
 from routefw.optimize.pareto import Point, Solved, Subproblem, compromise, pareto_front
+from routefw.optimize.path_program import PathProgram
 from routefw.optimize.program import Program, Solution, SolverError
 from routefw.optimize.relaxation import relax
 from routefw.optimize.revenue import AdmissionProblem, revenue_bounds
@@ -18,6 +20,7 @@ __all__ = [
     "Choices",
     "Commodities",
     "FlowProblem",
+    "PathProgram",
     "PathSet",
     "Point",
     "Program",

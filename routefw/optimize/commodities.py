@@ -1,7 +1,7 @@
 """Aggregated demands and their paths, held as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from routefw.model import Network, Path, Scenario
-from routefw.optimize.pricing import Graph, trace_paths
+from routefw.model import DEFAULT_SERVICE, Network, Path, Scenario, Service
+from routefw.model.arrays import offsets_of
+from routefw.optimize.multipath.offers import AllPaths
 from routefw.optimize.program import Floats, Indices
+from routefw.paths.search import searches
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Commodities:
     hop_limits: Indices
     duplex: NDArray[np.bool_]
     mbps: Floats
+    service_rules: tuple[Service, ...] = ()
+    """The services that ``services`` numbers, for the links that they avoid and their delays."""
 
     @classmethod
     def aggregate(cls, scenario: Scenario, mbps: ArrayLike) -> tuple[Self, Indices]:
@@ -75,19 +79,17 @@ class Commodities:
         Returns the commodities, sorted by service and then by source, and each demand's commodity.
         """
         network, nodes = scenario.network, len(scenario.network.nodes)
-        index, rank = network.index, {s.name: rank for rank, s in enumerate(scenario.services)}
-        keys = [
-            ((rank[d.service] * 2 + d.duplex) * nodes + index[d.source]) * nodes + index[d.target]
-            for d in scenario.demands
-        ]
-        distinct, commodity_of = np.unique(np.array(keys, np.int64), return_inverse=True)
+        demands = scenario.demand_arrays
+        classes = demands.services * 2 + demands.duplex
+        keys = (classes * nodes + demands.sources) * nodes + demands.targets
+        distinct, commodity_of = np.unique(keys, return_inverse=True)
         rest, targets = np.divmod(distinct, nodes)
         rest, sources = np.divmod(rest, nodes)
         services, duplex = np.divmod(rest, 2)
         limits = np.array([min(s.hop_limit or nodes, nodes) for s in scenario.services], np.int64)
         totals = np.bincount(commodity_of, np.asarray(mbps, float), len(distinct)).astype(float)
         fields = sources, targets, services, limits[services], duplex.astype(bool), totals
-        return cls(network, *fields), commodity_of
+        return cls(network, *fields, scenario.services), commodity_of
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -103,6 +105,7 @@ class Commodities:
             self.hop_limits[rows],
             self.duplex[rows],
             self.mbps[rows],
+            self.service_rules,
         )
 
     def cheapest_paths(self, prices: ArrayLike) -> tuple[PathSet, Floats]:
@@ -111,25 +114,34 @@ class Commodities:
         ``prices`` are per link, and zero or more. A duplex commodity pays for both directions.
         Where there is no path, the path is empty and the price infinite.
         """
-        one_way, reverses = np.asarray(prices, float), self.network.reverses
-        both_ways = np.where(reverses < 0, np.inf, one_way + one_way[reverses])
-        pairs = self.sources, self.targets, self.hop_limits, self.duplex.astype(np.int64)
-        offsets, links, lengths = trace_paths(
-            _graph(self.network),
-            np.stack([one_way, both_ways]),
-            *map(np.ascontiguousarray, pairs),
-        )
-        return PathSet(_rows(self.network, offsets, links), self.duplex, self.network), lengths
+        least, found = self._all_paths(np.array(prices, float), np.full(len(self), np.inf))
+        found = found.take(np.argsort(found.owners)).one_way(self.duplex[np.isfinite(least)])
+        sizes = np.zeros(len(self), np.int64)
+        sizes[found.owners] = found.sizes
+        rows = _rows(self.network, offsets_of(sizes), found.links)
+        return PathSet(rows, self.duplex, self.network), least
 
     def routable(self) -> NDArray[np.bool_]:
         """Whether each commodity has any path within its hop limit."""
-        return np.isfinite(self.cheapest_paths(np.zeros(len(self.network.links)))[1])
+        return np.isfinite(self._all_paths(self.network.weights, np.zeros(len(self)))[0])
+
+    @cached_property
+    def _all_paths(self) -> AllPaths:
+        return all_paths(self)
 
 
-def _graph(network: Network) -> Graph:
-    out_links = np.argsort(network.sources, kind="stable")
-    starts = np.searchsorted(network.sources[out_links], np.arange(len(network.nodes) + 1))
-    return starts, out_links, network.targets.copy()
+def all_paths(commodities: Commodities) -> AllPaths:
+    """The search for the commodities' paths: a class for each service and hop limit."""
+    stride = int(commodities.hop_limits.max(initial=0)) + 1
+    keys = commodities.services * stride + commodities.hop_limits
+    distinct, kinds = np.unique(keys, return_inverse=True)
+    given = commodities.service_rules
+    services = [
+        replace(given[key // stride] if given else DEFAULT_SERVICE, hop_limit=key % stride)
+        for key in distinct.tolist()
+    ]
+    ends = np.asarray(commodities.sources, np.int64), np.asarray(commodities.targets, np.int64)
+    return AllPaths(searches(commodities.network, services, kinds, commodities.duplex, *ends))
 
 
 def _rows(network: Network, offsets: Indices, links: NDArray[np.int32]) -> Any:

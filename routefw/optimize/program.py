@@ -43,6 +43,8 @@ _DEFAULTS = {
 }
 """The options that a solve's arguments can override, for that solve alone."""
 _PATIENCE_S = 1.0
+_SMALL = 5000
+"""A linear program of so few coefficients is solved in about the time a thread takes to start."""
 
 
 class SolverError(RoutefwError):
@@ -221,7 +223,10 @@ class Program:
         # HiGHS times a linear program from its first solve, and an integer one from this solve.
         spent_s = 0.0 if self._integer.any() else self._highs.getRunTime()
         self._set("time_limit", spent_s + max(deadline - time.monotonic(), 0.0))
-        _run_interruptibly(self._highs)
+        if self._integer.any() or self._highs.getNumNz() > _SMALL:
+            _run_interruptibly(self._highs)
+        else:
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def _unbounded_or_infeasible(self, deadline: float) -> Solution:
@@ -291,11 +296,14 @@ def _run_interruptibly(highs: Any) -> None:
             pass
     finally:
         stop.set()
-        done.wait(_PATIENCE_S)
+        if done.wait(_PATIENCE_S):
+            for point in _INTERRUPT_POINTS:
+                highs.stopCallback(point)
 
 
 def _each(values: ArrayLike, count: int, what: str) -> Floats:
-    each = np.ascontiguousarray(np.broadcast_to(np.asarray(values, float), count))
+    each = np.empty(count)
+    each[:] = values
     if (missing := np.isnan(each)).any():
         raise SolverError(f"the {what} at position {missing.argmax()} is NaN")
     return each

@@ -4,6 +4,7 @@ A path is a tuple of link ids. Per-link inputs are arrays indexed by link id, in
 weight excludes a link. Ties break the same way on every run.
 """
 
+from routefw.paths.candidates import candidate_paths
 from routefw.paths.disjoint import DisjointPairs, PathPair
 from routefw.paths.ecmp import EcmpLoads
 from routefw.paths.shortest import (
@@ -19,6 +20,7 @@ __all__ = [
     "EcmpLoads",
     "PathPair",
     "ShortestPaths",
+    "candidate_paths",
     "k_shortest_paths",
     "shortest_path",
     "shortest_path_tree",

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from routefw._compiling import announce_compilation, kernel
 
-announce_compilation("routefw.paths", "the search for disjoint paths")
+announce_compilation(__name__, "the search for disjoint paths")
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

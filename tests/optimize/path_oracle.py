@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -36,15 +37,28 @@ def scenarios(draw, vpns=(None,), max_demands=10, max_nodes=6):
     return Scenario(replace(network, links=links), demands.values(), services)
 
 
+def permitted(scenario, demand, path):
+    links, service = [scenario.network.links[k] for k in path], scenario.service(demand.service)
+    one_way = any(link.reverse is None for link in links)
+    return len(path) <= (service.hop_limit or len(path)) and not (demand.duplex and one_way)
+
+
+def permitted_paths(scenario, demand):
+    """Every loop-free path that a demand may take."""
+    paths = simple_paths(scenario.network, demand.source, demand.target)
+    return [path for path in paths if permitted(scenario, demand, path)]
+
+
+def held(network, demand, path):
+    """1 for each link that a demand loads when it takes a path."""
+    back = [network.links[link].reverse for link in path] if demand.duplex else []
+    return np.bincount([*path, *back], minlength=len(network.links))
+
+
 def loads_by_path(scenario, demand):
     """For each path that a demand may take, the load that it would put on each link."""
-    network, loads = scenario.network, []
-    hop_limit = scenario.service(demand.service).hop_limit
-    for path in simple_paths(network, demand.source, demand.target, hop_limit):
-        back = [network.links[link].reverse for link in path] if demand.duplex else []
-        if None not in back:
-            loads.append(demand.mbps * np.bincount([*path, *back], minlength=len(network.links)))
-    return loads
+    paths = permitted_paths(scenario, demand)
+    return [demand.mbps * held(scenario.network, demand, path) for path in paths]
 
 
 def path_matrices(scenario):
@@ -73,3 +87,65 @@ def two_stage_optimum(scenario, gamma=1.0):
     peak = linprog([0] * loads.shape[1] + [1e4], **rows).x[-1]
     bounds = [(0, None)] * loads.shape[1] + [(0, gamma * peak * (1 + 1e-9))]
     return peak, linprog([*network.costs @ loads, 0], **rows, bounds=bounds).fun
+
+
+def plan_loads_mbps(plan):
+    """Each link's load, added up route by route, once each is seen to keep its service's limits."""
+    scenario, loads = plan.scenario, np.zeros(len(plan.scenario.network.links))
+    for trunk in plan.trunks:
+        assert sum(route.share for route in trunk.routes) == pytest.approx(1)
+        for route in trunk.routes:
+            assert permitted(scenario, trunk.demand, route.links)
+            mbps = trunk.demand.mbps * trunk.admitted * route.share
+            loads += mbps * held(scenario.network, trunk.demand, route.links)
+    return loads
+
+
+class PathLp:
+    """Programs in the Mbit/s on every permitted path, or on every candidate."""
+
+    def __init__(self, scenario, candidates=None):
+        demands, self.capacities = scenario.demands, scenario.network.capacities_mbps
+        if candidates is None:
+            rows = [(k, p) for k, d in enumerate(demands) for p in permitted_paths(scenario, d)]
+        else:
+            rows = list(zip(candidates.demands, candidates.paths(), strict=True))
+        links = [held(scenario.network, demands[k], path) for k, path in rows]
+        self.links = np.reshape(links, (len(rows), len(self.capacities))).T
+        self.owners = 1.0 * (np.arange(len(demands))[:, None] == [k for k, _ in rows])
+
+    def routable(self, down=()):
+        return self.owners[:, ~self.links[list(down)].any(axis=0)].any(axis=1).tolist()
+
+    def least_utilization(self, mbps, down=()):
+        live, mbps = ~self.links[list(down)].any(axis=0), np.multiply(mbps, self.routable(down))
+        if not mbps.any():
+            return 0.0
+        return (
+            mbps.max()
+            * linprog(
+                [0] * live.sum() + [1e4],
+                np.column_stack([self.links[:, live], -self.capacities]),
+                0 * self.capacities,
+                np.column_stack([self.owners[:, live], 0 * mbps]),
+                mbps / mbps.max(),
+            ).x[-1]
+        )
+
+    def most_flow(self, most_mbps, least_mbps, values=None):
+        if not self.links.size:
+            return 0.0
+        gains = self.owners.sum(axis=0) if values is None else values @ self.owners
+        rows = np.vstack([self.links, self.owners, -self.owners])
+        return -linprog(-gains, rows, [*self.capacities, *most_mbps, *-least_mbps]).fun
+
+    def unfairness(self, mbps, rates, among=True):
+        """The most that one rate could gain while no rate that is as small or smaller loses.
+
+        Demands that are not ``among`` those compared keep their rates.
+        """
+        gains, among = [0.0], np.broadcast_to(among, len(mbps))
+        for one in np.flatnonzero(among & (rates < mbps * (1 - 1e-9))):
+            kept = rates * (~among | (rates <= rates[one] * (1 + 1e-7))) * (1 - 1e-8)
+            gains.append(self.most_flow(mbps, kept, np.arange(len(mbps)) == one) - rates[one])
+        return max(gains)

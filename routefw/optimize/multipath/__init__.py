@@ -1,0 +1,1 @@
+"""The solver behind ``FlowProblem`` and ``PathProgram``: commodities split over paths."""
