@@ -44,7 +44,8 @@ def test_link_lists_as_people_write_them(save, text):
         "Matrix\nfrom\\to;Bern;Zürich;Genève;Total\nBern;-;;4;4\nZürich;30,5;-;;30,5\nGenève;;;-;0\n",
         '"Zürich" "Genève" "Bern"\n"Zürich" 0 0 30.5\n"Genève" 0 0 0\n"Bern" 0 4 0\n',
         "0 0 30.5\n0 0 0\n0 4 0\n",
-        "Traffic from row to column\n,Zürich,Genève,Bern\nZürich,0,N/A,30.5\nGenève,0,0,0\nBern,0,4,0\n",
+        "Traffic from row to column\n"
+        ",Zürich,Genève,Bern\nZürich,0,N/A,30.5\nGenève,0,0,0\nBern,0,4,0\n",
         "No,Site,Zürich,Genève,Bern,Sum,Remarks\n"
         ",,kbps,kbps,kbps,kbps,\n1,Zürich,0,0,30500,30500,new\n"
         "2,Genève,0,0,0,0,\n3,Bern,0,4000,0,4000,\n,Total,0,4000,30500,34500,\nSource: the NOC\n",

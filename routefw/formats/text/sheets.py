@@ -40,7 +40,9 @@ def read_sheets(document: Document) -> list[Sheet]:
         input=document.data,
         capture_output=True,
     )
-    if done.returncode < 0 or re.search(rb"MemoryError|capacity overflow|limit exceeded", done.stderr):
+    if done.returncode < 0 or re.search(
+        rb"MemoryError|capacity overflow|limit exceeded", done.stderr
+    ):
         raise InputError(
             f"reading this workbook is over the limit of {memory_bytes >> 20:,} MiB and {cpu_s} s "
             "for its size. Is there a stray cell, far from the others?"
