@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 import routefw
-from routefw.cli.choice import MethodChoice
+from routefw.cli.choice import MethodChoice, warn_of_peak
 from routefw.cli.output import Output, progress
 from routefw.cli.source import Source
 
@@ -85,6 +85,7 @@ def emulate(
             shell=shell,
             progress=show,
         )
+    warn_of_peak(result.plan)
     output.show(result)
     if not result.ok:
         for problem in result.problems[:_PROBLEMS_SHOWN]:

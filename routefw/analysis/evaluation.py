@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from routefw.analysis.failures import Failure, FailureKind, study_failures
 from routefw.analysis.loads import link_loads, max_utilization, reserved_loads
 from routefw.analysis.lsps import count_lsps
+from routefw.analysis.series import Peak, peak_over_series
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Table
 from routefw.routing import Reaction, plan_problem
@@ -97,11 +98,17 @@ class Evaluation:
         """Per link, with backups and after overbooking."""
         return reserved_loads(self.plan)
 
+    @cached_property
+    def peak(self) -> Peak | None:
+        """Where the scenario has a series of matrices: the worst of them for this plan."""
+        return peak_over_series(self.plan)
+
     def metrics(self) -> dict[str, Any]:
-        """The figures that every plan has."""
-        plan = self.plan
+        """The figures that every plan has, and its peak over any series."""
+        plan, peak = self.plan, self.peak
         return {
             "max_utilization": self.max_utilization,
+            **({"peak_utilization": peak.utilization, "peak_matrix": peak.matrix} if peak else {}),
             "max_reserved_utilization": max_utilization(plan.scenario.network, self.reserved_mbps),
             "bandwidth_usage_mbps": self.bandwidth_usage_mbps,
             "lsps": self.lsps,
@@ -182,6 +189,8 @@ class Evaluation:
         note = "Some links are offered more than they can carry." * (
             self.max_utilization > 1 + 1e-6
         )
+        if self.peak:
+            note = f"{self.peak.sentence(plan, self.max_utilization)} {note}".strip()
         title = f"{plan.method or 'plan'} on {plan.scenario.name or 'the network'}"
         return Table(title, ("", ""), rows, note)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -80,7 +81,9 @@ class MethodChoice(OptionGroup):
         find_method(name).parse_options(options)
         return name, options
 
-    def subject(self, source: "Source") -> "tuple[Scenario | Plan, str, dict[str, Any]]":
+    def subject(
+        self, source: "Source", steady: bool = False
+    ) -> "tuple[Scenario | Plan, str, dict[str, Any]]":
         """What to run, by which method.
 
         Without ``--method``, a saved plan stands as it is; or, given other options or demands,
@@ -90,12 +93,12 @@ class MethodChoice(OptionGroup):
 
         if self.method or not is_plan_file(source.input):
             name, options = self.resolve()
-            return source.load(), name, options
+            return source.load(steady), name, options
         use_plugins(self.plugins)
         plan = routefw.load_plan(source.input)
         name = plan.method or "shortest-path"
-        if self.settings or source.demands:
-            return source.load(), name, {**plan.options, **parse_settings(self.settings)}
+        if self.settings or source.demands or source.matrix or source.two_way:
+            return source.load(steady), name, {**plan.options, **parse_settings(self.settings)}
         if source.load_factor != 1:
             plan = plan.carried_over(plan.scenario.scaled(source.load_factor))
         return plan, name, {}
@@ -104,4 +107,15 @@ class MethodChoice(OptionGroup):
 def planned(scenario: "Scenario", method: str, options: dict[str, Any], seed: int) -> "Plan":
     """Have a method plan, and show its progress."""
     with progress(f"planning with {method}") as show:
-        return routefw.plan(scenario, method, options=options, seed=seed, progress=show)
+        plan = routefw.plan(scenario, method, options=options, seed=seed, progress=show)
+    warn_of_peak(plan)
+    return plan
+
+
+def warn_of_peak(plan: "Plan") -> None:
+    """A plan for the mean of a series says how full its links get."""
+    if plan.scenario.series:
+        from routefw.analysis import Evaluation, link_loads
+
+        if peak := (result := Evaluation(plan, link_loads(plan))).peak:
+            logging.getLogger(__name__).warning("%s", peak.sentence(plan, result.max_utilization))

@@ -25,7 +25,7 @@ def compare(
     arguments = experiment.arguments() | flags.arguments()
     if not arguments["methods"]:
         raise routefw.InputError("name the methods to compare, as --method A --method B")
-    scenario = source.load()
+    scenario = source.load(steady=simulate)
     with progress("comparing") as show:
         result = routefw.compare(
             scenario, simulate=simulate, seed=source.seed, progress=show, **arguments

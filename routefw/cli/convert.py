@@ -35,7 +35,7 @@ def convert(
     require_writable(path)
     find_writer(path, to)
     with progress("converting"):
-        files = [str(written) for written in routefw.convert(source.load(), path, to=to)]
+        files = [str(written) for written in routefw.convert(source.load(steady=True), path, to=to)]
     if as_json:
         print_json({"files": files})
     else:

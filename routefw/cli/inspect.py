@@ -8,5 +8,5 @@ from routefw.cli.source import Source
 def inspect(source: Source, output: Output) -> None:
     """Show what was read from an input, and what was assumed."""
     with progress("reading"):
-        result = routefw.inspect(source.load())
+        result = routefw.inspect(source.load(steady=True))
     output.show(result)

@@ -35,7 +35,7 @@ def simulate(
 
     require_writable(record)
     arguments = flags.arguments()
-    start, method, options = choice.subject(source)
+    start, method, options = choice.subject(source, steady=True)
     if trace:
         arguments["trace"] = source.read_trace(trace, start)
     with progress(f"simulating {method}") as show:

@@ -110,8 +110,12 @@ class Source(Reading):
         str, typer.Argument(metavar="INPUT", help="A file, example:NAME or topohub:GROUP/NAME.")
     ]
 
-    def load(self) -> "routefw.Scenario":
-        return routefw.load(self.input, **self.arguments())
+    def load(self, steady: bool = False) -> "routefw.Scenario":
+        """``--matrix mean`` keeps the series, to give a plan's peak over it, unless ``steady``."""
+        arguments = self.arguments()
+        if not steady and (self.matrix or "").lower() == "mean":
+            arguments["matrix"] = None
+        return routefw.load(self.input, **arguments)
 
     def read_trace(self, file: Path, subject: "routefw.Scenario | routefw.Plan") -> "Trace":
         from routefw.simulation import read_trace

@@ -131,8 +131,13 @@ class Comparison:
 
     def tables(self) -> list[Table]:
         plans = [[run[name] for name in _PLAN_COLUMNS] for run in self.runs]
+        headings = list(_PLAN_COLUMNS.values())
+        if any("peak_utilization" in run["metrics"] for run in self.runs):
+            headings[:1] = "Max utilization, mean matrix", "Peak over the series"
+            for row, run in zip(plans, self.runs, strict=True):
+                row.insert(1, run["metrics"].get("peak_utilization"))
         title = f"Plans for {self.scenario_name or 'the network'}"
-        table = self._table(title, self.runs, list(_PLAN_COLUMNS.values()), plans)
+        table = self._table(title, self.runs, headings, plans)
         dropping = any(run["unrouted_mbps"] for run in self.runs)
         tables = [table._replace(note=_DROPPING) if dropping else table]
         if self.length and self.runs:

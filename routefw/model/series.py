@@ -153,6 +153,11 @@ class MatrixSeries:
     def __repr__(self) -> str:
         return f"<MatrixSeries of {len(self):,}, from {self.label(0)} to {self.label(-1)}>"
 
+    @property
+    def is_about_mean(self) -> bool:
+        """Whether each demand's own load is its mean. With hand-written profiles it need not be."""
+        return np.allclose(self.factors.mean(axis=0), 1)
+
     def label(self, matrix: int) -> str:
         """A matrix's time in messages: ``2004-03-01 12:05``, or ``12:05``."""
         time_s = float(self.times_s[matrix])

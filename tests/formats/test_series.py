@@ -252,3 +252,17 @@ def test_calls_arrive_at_each_matrixs_rate_for_as_long_as_it_lasts(save):
     profiles = Profiles(scenario.demands)
     assert list(40 * profiles.factors(np.zeros(6, int), times_s)) == [10, 10, 20, 20, 90, 10]
     assert 40 * profiles.mean[0] == pytest.approx((10 * 300 + 20 * 42_900 + 90 * 300) / 43_500)
+
+
+def test_abilenes_day_has_the_published_figures(corpus, cli):
+    network, traffic = corpus / "series/Abilene", corpus / "series/AbileneTM"
+    scenario = routefw.load(network, demands=traffic, unit="bit/s", load=2.6666667)
+    assert (len(scenario.series), round(scenario.total_demand_mbps, 1)) == (288, 3027.0)
+    first = routefw.evaluate(routefw.plan(scenario.at_matrix(0), "ecmp"))
+    assert (first.max_utilization, first.peak) == (pytest.approx(0.056953, abs=1e-6), None)
+    flags = "--unit", "bit/s", "--load", "2.6666667", "--matrix", "mean", "--method", "ecmp"
+    run = cli("plan", network, "--demands", traffic, *flags, "--json")
+    assert run.json["max_utilization"] == pytest.approx(0.073050, abs=1e-6)
+    assert run.json["peak_utilization"] == pytest.approx(0.222413, abs=1e-6)
+    assert run.json["peak_matrix"] == 284
+    assert "mean of 288 matrices" in run.stderr

@@ -38,8 +38,7 @@ def pick(scenario: Scenario, choice: str | None, document: Document) -> Scenario
         return _with_factors(scenario, series.factors.max(axis=0))
     if len(rows) == 1:
         return _with_factors(scenario, series.factors[rows[0]])
-    # Profiles that were written by hand need not have the demand's own load for their mean.
-    is_mean = len(rows) < len(series) or np.allclose(series.factors.mean(axis=0), 1)
+    is_mean = len(rows) < len(series) or series.is_about_mean
     if choice == "mean" or (is_mean and choice != "all"):
         document.note(MEAN_NOTE.format(len(rows)))
     if choice == "mean":
