@@ -13,7 +13,13 @@ from routefw.formats.completion import GENERATED, complete
 from routefw.formats.demand_files import read_demands, read_files, read_folder, read_series
 from routefw.formats.draft import Draft
 from routefw.formats.examples import load_example
-from routefw.formats.registry import Format, format_named, recognise, refuse_lookalike
+from routefw.formats.registry import (
+    Format,
+    format_named,
+    is_plan_archive,
+    recognise,
+    refuse_lookalike,
+)
 from routefw.formats.sanity import note_oddities
 from routefw.formats.text.document import Document, FilePath, bulk_allocation
 from routefw.formats.text.hints import Hints
@@ -136,7 +142,9 @@ def is_plan_file(path: FilePath) -> bool:
     """Whether ``path`` is a file that opens like a plan. Only ``load_plan`` checks it."""
     if not os.path.isfile(path):
         return False
-    text = Document.open(path).data.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if is_plan_archive(document := Document.open(path)):
+        return True
+    text = document.data.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return text.startswith(b"{") and bool(re.search(rb'"trunks"\s*:\s*\[', text))
 
 

@@ -85,9 +85,14 @@ def _is_workbook(document: Document) -> bool:
     return in_ole and "Workbook".encode("utf-16-le") in document.data
 
 
+def is_plan_archive(document: Document) -> bool:
+    return document.opening.startswith(b"PK\x03\x04") and b"plan.npy" in document.data[-65_536:]
+
+
 _DISTINCTIVE = (
     # What is not text comes first: the other formats' tests refuse it.
     Format("workbook", ".networks.workbook", (".xlsx", ".xlsm", ".xls", ".ods"), _is_workbook),
+    Format("plan-npz", ".native.plan_file", (".npz",), is_plan_archive),
     Format("npy", ".traffic.npy", (".npy",), lambda file: file.opening.startswith(b"\x93NUMPY")),
     Format("repetita", ".networks.repetita", (".graph", ".demands"), _REPETITA),
     Format("sndlib", ".networks.sndlib", (), _SNDLIB),

@@ -107,6 +107,10 @@ class Plan:
         ]
         parts = np.where(routed, parts, 0.0)
         arrays = PlanArrays(routes, lists, parts, sticky, trunks, unrouted, reasons)
+        return cls.of_arrays(scenario, arrays, **fields)
+
+    @classmethod
+    def of_arrays(cls, scenario: Scenario, arrays: PlanArrays, **fields: Any) -> Self:
         return cls(scenario, cast(Any, arrays), **fields)
 
     @classmethod

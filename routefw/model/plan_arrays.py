@@ -204,10 +204,10 @@ def _encoded(one: SegmentList, network: Network) -> list[int]:
     if not isinstance(one, SegmentList):
         raise InputError(f"expected SegmentList(segments), not {one!r:.80}")
     _number(one.share, "a share")
-    return [_segment_number(segment, network) for segment in one.segments]
+    return [segment_number(segment, network) for segment in one.segments]
 
 
-def _segment_number(segment: Segment, network: Network) -> int:
+def segment_number(segment: Segment, network: Network) -> int:
     if not isinstance(segment, Segment) or (segment.node is None) == (segment.link is None):
         raise InputError(f"a segment is either one node or one link, not {segment!r:.80}")
     if segment.link is not None:

@@ -103,6 +103,10 @@ class _Rows:
         moved = replace(self, demands=positions[self.demands])
         return moved.take(moved.demands >= 0).by_demand()
 
+    def rows(self) -> Iterator[tuple[int, tuple[int, ...], float]]:
+        """Each row's demand, steps and share."""
+        return zip(self.demands.tolist(), self._tuples(), self.shares.tolist(), strict=True)
+
     def _tuples(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, ...]]:
         offsets = self.offsets[first : None if end is None else end + 1]
         steps = getattr(self, self._STEPS)[offsets[0] : offsets[-1]].tolist()

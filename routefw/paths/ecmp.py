@@ -78,7 +78,7 @@ class EcmpLoads:
         targets = kernels.touched_targets(graph, trees, links, self._weights, weights)
         self._before = self._weights, self._loads, targets, [rows[targets] for rows in trees]
         kernels.converge(graph, weights, self._sent, trees, targets, links)
-        # Added up afresh, so that the loads do not depend on the changes that led to them.
+        # Added up afresh, so that rounding errors do not pile up over many changes.
         self._weights, self._loads = weights, sealed(trees.loads.sum(axis=0))
         return self._loads - self._before[1]
 

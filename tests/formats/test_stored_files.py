@@ -80,7 +80,7 @@ def test_a_plan_needs_only_its_documented_fields():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1,\n  "method"', '"format": 2, "new": 1, "method"', "format 2.*upgrade"),
+        ('"format": 1,\n  "method"', '"format": 3, "new": 1, "method"', "format 3.*upgrade"),
         ('"links":[0,4]', '"links":[4]', "trunk A→Çé: its route is at A"),
         ('"links":[0,4]', '"links":[0,99]', "99 is not a link id"),
         ('"role":"backup"', '"role":"spare"', r"line \d+, trunks\[0\].routes\[2\].role"),

@@ -55,13 +55,14 @@ def _unknown_key(kind: Any, keys: Keys) -> str:
     return unknown("key", str(keys[-1]), schema["properties"])
 
 
-def require_format(tree: Any, what: str) -> None:
+def require_format(tree: Any, what: str, newest: int = FORMAT) -> None:
     """Refuse a newer version first, before its new keys are taken for mistakes."""
     if not isinstance(tree, dict):
         raise InputError(f"expected {what}: a mapping of keys to values")
     version = tree.get("format", FORMAT)
-    if version not in (FORMAT, str(FORMAT)):
+    if version not in [form(known) for known in range(1, newest + 1) for form in (int, str)]:
+        readable = f"formats 1 to {newest}" if newest > 1 else "format 1"
         raise InputError(
-            f"this is {what} of format {version!s:.20}, and this routefw reads format {FORMAT}. "
+            f"this is {what} of format {version!s:.20}, and this routefw reads {readable}. "
             "If a newer version wrote it, upgrade routefw"
         )

@@ -28,6 +28,7 @@ from routefw.model import InputError, Role
 from routefw.model.fault import FaultKind
 
 FORMAT = 1
+PLAN_FORMAT = 2
 
 SPELLINGS = {
     "capacity": "capacity_mbps",
@@ -272,6 +273,18 @@ class RouteEntry(TypedDict):
 
 
 @_entry
+class SegmentEntry(TypedDict, total=False):
+    node: str
+    link: Annotated[int, Field(strict=True)]
+
+
+@_entry
+class SegmentListEntry(TypedDict, total=False):
+    segments: Required[list[SegmentEntry]]
+    share: Annotated[float, Field(strict=True)]
+
+
+@_entry
 class _DemandReference(TypedDict, total=False):
     source: Required[str]
     target: Required[str]
@@ -281,7 +294,9 @@ class _DemandReference(TypedDict, total=False):
 
 
 class TrunkEntry(_DemandReference, total=False):
-    routes: Required[list[RouteEntry]]
+    routes: list[RouteEntry]
+    segment_lists: list[SegmentListEntry]
+    admitted: Annotated[float, Field(strict=True)]
     overflow: Literal["ordered", "sticky"]
 
 
@@ -298,6 +313,8 @@ class PlanEntry(TypedDict, total=False):
     metrics: dict[str, Any]
     update_interval_s: float | None
     reservation_mbps: tuple[float, ...]
+    weights: tuple[Annotated[float, Field(strict=True, allow_inf_nan=True)], ...]
+    max_listed_routes: int
     # These are checked on their own, a record at a time, so that they are never held twice.
     scenario: Required[dict[str, Any]]
     trunks: Required[list[Any]]
