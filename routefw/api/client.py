@@ -1,8 +1,10 @@
 """A typed client for the controller."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import grpc
@@ -11,8 +13,14 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from routefw.api.tls import Tls
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.api.v1.controller_pb2_grpc import ControllerStub
-from routefw.formats import plan_from_json, plan_to_json, scenario_from_json, scenario_to_json
-from routefw.model import Inventory, Plan, Request, RoutefwError, Scenario
+from routefw.formats import (
+    plan_from_json,
+    plan_to_json,
+    scenario_from_json,
+    scenario_to_json,
+    write_atomically,
+)
+from routefw.model import InputError, Inventory, Plan, Request, RoutefwError, Scenario
 
 SERVICE = "routefw.api.v1.Controller"
 
@@ -22,7 +30,23 @@ Signal = str | tuple[str, Request] | tuple[str, Request, pb.Match | None]
 """A connection's id to release it; with a request, and perhaps a match, to admit it."""
 
 _BAD_INPUT = {"INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "INTERNAL"}
+_LONGEST_DEADLINE_S = 1e8
+"""gRPC takes a deadline much beyond this for one that has passed."""
+
+
+def keepalive(interval_s: float) -> list[tuple[str, int]]:
+    """Options that have gRPC ping its peer while a call is open, and drop one that is dead."""
+    interval_ms = round(min(max(interval_s * 1000, 1), 2**31 - 2))
+    return [
+        ("grpc.keepalive_time_ms", interval_ms),
+        ("grpc.keepalive_timeout_ms", interval_ms),
+        ("grpc.http2.ping_timeout_ms", interval_ms),
+        ("grpc.http2.max_pings_without_data", 0),
+    ]
+
+
 _OPTIONS = [
+    *keepalive(20.0),
     ("grpc.max_receive_message_length", -1),
     ("grpc.enable_http_proxy", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -44,8 +68,9 @@ class ControllerError(RoutefwError):
 class Client:
     """Speaks to ``routefw serve``. Safe across threads. Every method may raise ``ControllerError``.
 
-    ``timeout_s`` is each request's deadline. A request that is sent again with the same
-    ``request_id`` takes effect once. ``stub`` is the generated stub, for anything else.
+    ``timeout_s`` is each request's deadline, and may be ``math.inf``. A request that is sent again
+    with the same ``request_id`` takes effect once.
+    ``stub`` is the generated stub, for anything else.
 
         with Client() as client:
             client.apply(plan)
@@ -89,14 +114,14 @@ class Client:
 
     def _call(self, method: "grpc.UnaryUnaryMultiCallable[Asked, Reply]", request: Asked) -> Reply:
         with self._translated():
-            return method(request, timeout=self.timeout_s)
+            return method(request, timeout=_deadline(self.timeout_s))
 
     def wait_until_serving(self, timeout_s: float = 30.0) -> None:
         """Return once the controller passes its health check."""
         check = health_pb2_grpc.HealthStub(self._channel).Check
         with self._translated():
             question = health_pb2.HealthCheckRequest(service=SERVICE)
-            answer = check(question, timeout=timeout_s, wait_for_ready=True)
+            answer = check(question, timeout=_deadline(timeout_s), wait_for_ready=True)
         if answer.status != answer.SERVING:
             raise ControllerError(f"the controller at {self.address} is stopping", "UNAVAILABLE")
 
@@ -145,20 +170,49 @@ class Client:
         request.wait_s, request.request_id = wait_s, request_id
         return self._call(self.stub.ApplyPlan, request)
 
-    def roll_back(self, *, request_id: str = "") -> pb.Change:
-        """Apply the plan that was in force before the last ``apply`` or ``roll_back``."""
-        return self._call(self.stub.RollBack, pb.RollBackRequest(request_id=request_id))
+    def roll_back(self, *, to: int | None = None, request_id: str = "") -> pb.Change:
+        """Apply a revision of the history again; by default, the one before that in force."""
+        request = pb.RollBackRequest(request_id=request_id, revision=to)
+        return self._call(self.stub.RollBack, request)
 
-    def plan(self) -> Plan:
-        """The plan in force, with the method's updates and reroutes."""
-        return plan_from_json(self._call(self.stub.GetPlan, pb.GetPlanRequest()).plan_json)
+    def plan(self, revision: int | None = None) -> Plan:
+        """The plan in force, with the method's updates and reroutes; or one of the history."""
+        reply = self._call(self.stub.GetPlan, pb.GetPlanRequest(revision=revision))
+        return plan_from_json(reply.plan_json)
+
+    def history(self, events: int | None = None) -> pb.History:
+        """The revisions that the controller keeps, and so many of the latest events, or all."""
+        return self._call(self.stub.GetHistory, pb.GetHistoryRequest(events=events))
+
+    def backup(self, path: str | os.PathLike[str]) -> int:
+        """Write a whole copy of the controller's database here, or nothing. Returns its size."""
+        if Path(f"{os.path.realpath(path)}-wal").exists():
+            raise InputError(f"{path}: a database is in use there; choose another name")
+        sizes = []
+
+        def pieces() -> Iterator[bytes]:
+            with self._translated():
+                for chunk in self.stub.Backup(pb.BackupRequest(), _deadline(self.timeout_s)):
+                    sizes.append(len(chunk.data))
+                    yield chunk.data
+
+        write_atomically(path, pieces())
+        return sum(sizes)
 
     def update_paths(
-        self, time_s: float = 0.0, *, topology_changed: bool = False, request_id: str = ""
+        self,
+        time_s: float = 0.0,
+        *,
+        topology_changed: bool = False,
+        restore: bool = False,
+        request_id: str = "",
     ) -> pb.Change:
-        """Run the method's periodic update now, or its answer to a change of topology."""
+        """Run the method's periodic update now, or its answer to a change of topology.
+
+        With ``restore``, the connections that are cut are then offered to the method again.
+        """
         request = pb.UpdatePathsRequest(
-            request_id=request_id, time_s=time_s, topology_changed=topology_changed
+            request_id=request_id, time_s=time_s, topology_changed=topology_changed, restore=restore
         )
         return self._call(self.stub.UpdatePaths, request)
 
@@ -189,7 +243,7 @@ class Client:
             yield from self.stub.Signal(map(_signal, signals))
 
     def drain(self, link: str, *, request_id: str = "") -> pb.Change:
-        """Move trunks off the cables between two nodes (``A,B``), and admit nothing on them."""
+        """Move all traffic off the cables between two nodes (``A,B``). Warnings name what stays."""
         return self._call(self.stub.DrainLink, pb.LinkRequest(request_id=request_id, link=link))
 
     def restore(self, link: str, *, request_id: str = "") -> pb.Change:
@@ -230,6 +284,12 @@ class Client:
                 stream.cancel()
 
         return followed()
+
+
+def _deadline(timeout_s: float) -> float | None:
+    if not timeout_s >= 0:
+        raise InputError(f"a timeout must be 0 s or more, not {timeout_s}")
+    return timeout_s if timeout_s < _LONGEST_DEADLINE_S else None
 
 
 def _application(plan: Plan | None, encoding: str, admitted_only: bool) -> pb.ApplyPlanRequest:

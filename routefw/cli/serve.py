@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import signal
 import sys
@@ -49,6 +50,13 @@ def _time(text: str) -> Any:
     return typer.Option(metavar="TIME", help=text)
 
 
+def parse_timeout(text: str) -> float:
+    """A duration in seconds, or ``inf`` to wait for ever."""
+    from routefw.formats import parse_duration
+
+    return math.inf if text.strip().lower() in ("inf", "infinity") else parse_duration(text)
+
+
 def serve(
     tls: TlsFiles,
     listen: Annotated[str, _address("For the gRPC API.")] = "127.0.0.1:50051",
@@ -68,6 +76,7 @@ def serve(
     plan_timeout: Annotated[str, _time("Stop compute_plan and update_paths.")] = "10min",
     max_message: Annotated[int, typer.Option(metavar="MB", help="The largest request.")] = 64,
     max_pending: Annotated[int, typer.Option(metavar="N", help="Requests in progress.")] = 128,
+    keepalive: Annotated[str, _time("Between pings that find dead clients.")] = "10s",
     manual_clock: Annotated[
         bool, typer.Option("--manual-clock", help="Take the time, and updates, from requests.")
     ] = False,
@@ -90,11 +99,12 @@ def serve(
         manual_clock=manual_clock,
         audit_interval_s=parse_duration(audit_interval),
         settle_s=parse_duration(settle),
-        switch_timeout_s=parse_duration(switch_timeout),
-        admit_timeout_s=parse_duration(admit_timeout),
-        plan_timeout_s=parse_duration(plan_timeout),
+        switch_timeout_s=parse_timeout(switch_timeout),
+        admit_timeout_s=parse_timeout(admit_timeout),
+        plan_timeout_s=parse_timeout(plan_timeout),
         max_message_mb=max_message,
         max_pending=max_pending,
+        keepalive_s=parse_duration(keepalive),
     )
     use_plugins(plugins)
     log = _log_with_times(verbose)

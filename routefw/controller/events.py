@@ -1,4 +1,4 @@
-"""What has happened lately, for the log and for those who watch."""
+"""What has happened lately, for the log, the history and those who watch."""
 
 import logging
 import threading
@@ -7,9 +7,13 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from routefw.controller.errors import shortened
+from routefw.model import RoutefwError
+
 _log = logging.getLogger(__name__)
 
 _KEPT = 1024
+_MAX_BYTES = 2000
 _POLL_S = 0.2
 
 
@@ -22,20 +26,30 @@ class Event(NamedTuple):
 
 
 class Events:
-    """A ring of recent events. A slow watcher misses some, and holds nothing up."""
+    """A ring of recent events. A slow watcher misses some, and holds nothing up.
 
-    def __init__(self) -> None:
+    ``keep`` is given all but the routine ones, whose level is ``DEBUG``.
+    """
+
+    def __init__(self, keep: Callable[[Event], None]) -> None:
+        self._keep = keep
         self.counts: Counter[str] = Counter()
         self.latest = 0
         self._recent: deque[Event] = deque(maxlen=_KEPT)
         self._arrived = threading.Condition()
 
     def add(self, kind: str, subject: str, detail: str = "", level: int = logging.INFO) -> None:
+        subject, detail = shortened(subject, _MAX_BYTES), shortened(detail, _MAX_BYTES)
         with self._arrived:
             self.latest += 1
             self.counts[kind] += 1
-            self._recent.append(Event(self.latest, time.time(), kind, subject, detail))
+            self._recent.append(event := Event(self.latest, time.time(), kind, subject, detail))
             self._arrived.notify_all()
+        if level > logging.DEBUG:
+            try:
+                self._keep(event)
+            except RoutefwError as error:
+                _log.debug("the history lacks an event: %s", error)
         if _log.isEnabledFor(level):
             line = f"{kind} {subject}: {detail}" if detail else f"{kind} {subject}"
             _log.log(level, "%s", line if line.isprintable() else repr(line))

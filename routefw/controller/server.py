@@ -3,20 +3,23 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Self
+from typing import Self, cast
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from routefw.api.client import SERVICE
+from routefw.api.client import SERVICE, keepalive
 from routefw.api.v1.controller_pb2_grpc import add_ControllerServicer_to_server
+from routefw.controller.background import Background
 from routefw.controller.controller import Controller
 from routefw.controller.intent.store import Store
 from routefw.controller.listeners import Address, address_of
+from routefw.controller.northbound.gate import SPARE_PLACES, Gate
 from routefw.controller.northbound.metrics import Metrics
 from routefw.controller.northbound.requests import Requests
 from routefw.controller.northbound.service import Service
+from routefw.controller.openflow.driver import OpenFlow
 from routefw.controller.settings import Settings
 from routefw.model import InputError
 
@@ -56,9 +59,16 @@ class Server:
         cleanup.callback(store.close)
         listener = self._listen(openflow)
         self.openflow_address = address_of(listener)
-        controller = Controller(settings, store)
-        cleanup.callback(controller.close)
+        background = Background()
+        controller = Controller(settings, store, background, lambda s: OpenFlow(s, background))
+        switches = cast(OpenFlow, controller.state.plane)
+        # Stopping leaves the switches as they are: they go on forwarding.
+        cleanup.callback(background.join)
+        cleanup.callback(switches.app.close)
+        cleanup.callback(controller.state.workers.close)
+        cleanup.callback(background.stopping.set)
         controller.start()
+        switches.start()
         metrics = Metrics(controller)
         if scraped:
             web_listener = self._listen(scraped)
@@ -68,7 +78,7 @@ class Server:
             cleanup.callback(web.shutdown)
         self._serve_api(api, Service(controller, Requests(store, metrics.observe)))
         cleanup.callback(controller.stopping.set)
-        controller.app.listen(listener, tls)
+        switches.app.listen(listener, tls)
 
     def _listen(self, address: Address) -> socket.socket:
         listener = self._cleanup.enter_context(address.listen())
@@ -78,11 +88,15 @@ class Server:
     def _serve_api(self, address: Address, service: Service) -> None:
         settings = self._settings
         server = grpc.server(
-            ThreadPoolExecutor(settings.max_pending),
-            maximum_concurrent_rpcs=settings.max_pending,
+            ThreadPoolExecutor(settings.max_pending + SPARE_PLACES),
+            maximum_concurrent_rpcs=settings.max_pending + SPARE_PLACES,
+            interceptors=[Gate(settings.max_pending)],
             options=[
                 ("grpc.so_reuseport", 0),
                 ("grpc.max_receive_message_length", settings.max_message_mb * 10**6),
+                *keepalive(settings.keepalive_s),
+                # A client may ping us as often as once a second.
+                ("grpc.http2.min_ping_interval_without_data_ms", 1000),
             ],
         )
         add_ControllerServicer_to_server(service, server)

@@ -1,5 +1,6 @@
 """How a controller is set up."""
 
+import math
 import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -38,13 +39,17 @@ class Settings:
     max_message_mb: int = 64
     max_pending: int = 128
     """Requests in progress, open streams included."""
+    keepalive_s: float = 10.0
+    """A client with a request open is pinged this often, and has as long to answer."""
 
     def __post_init__(self) -> None:
         require_amount(self.audit_interval_s, "the audit interval")
         require_amount(self.settle_s, "the settling time")
-        require_amount(self.switch_timeout_s, "the switch timeout", positive=True)
-        require_amount(self.admit_timeout_s, "the admission timeout", positive=True)
-        require_amount(self.plan_timeout_s, "the planning timeout", positive=True)
+        timeouts = self.switch_timeout_s, self.admit_timeout_s, self.plan_timeout_s
+        for what, seconds in zip(("switch", "admission", "planning"), timeouts, strict=True):
+            if seconds != math.inf:
+                require_amount(seconds, f"the {what} timeout", positive=True)
+        require_amount(self.keepalive_s, "the keepalive interval", positive=True)
         require_amount(self.max_pending, "the limit on pending requests", positive=True)
         if not 1 <= self.max_message_mb < 2048:
             raise InputError(f"the message limit is from 1 to 2047 MB, not {self.max_message_mb}")

@@ -11,6 +11,8 @@ Wanted = Callable[[], bool]
 """False once the request's deadline has passed, or it was cancelled."""
 
 POLL_S = 0.05
+LONGEST_WAIT_S = 2e6
+"""Over three weeks, and as long as every system call can wait."""
 
 
 def always() -> bool:

@@ -10,7 +10,7 @@ import sys
 from itertools import count
 
 from routefw.cli.main import main
-from routefw.controller.intent.store import Store
+from routefw.controller.intent.database import Database
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.steps.deployments import Deployments
 
@@ -20,14 +20,15 @@ if __name__ == "__main__":
 
     def counted(function):
         def step(*arguments, **named):
-            if next(steps) == fatal_step:
+            is_sign_of_life = arguments[1:] == ([],)
+            if not is_sign_of_life and named.get("essential", True) and next(steps) == fatal_step:
                 os.kill(os.getpid(), chosen)
             return function(*arguments, **named)
 
         return step
 
     def apply_and_count(*arguments, apply=Deployments.apply):
-        Switch.ask, Store.save_documents = counted(Switch.ask), counted(Store.save_documents)
+        Switch.ask, Database.transaction = counted(Switch.ask), counted(Database.transaction)
         return apply(*arguments)
 
     Deployments.apply = apply_and_count

@@ -3,12 +3,13 @@
 import re
 import sys
 from collections import Counter
+from contextlib import suppress
 from ipaddress import IPv4Network
 from itertools import count
 
 from os_ken.lib.packet import ethernet, ipv4, tcp, udp, vlan
 
-from routefw.api import Client
+from routefw.api import Client, ControllerError
 from routefw.controller import dscps, inventory_for
 from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.backends.rootless import RootlessBackend
@@ -60,11 +61,19 @@ class Lab:
         if self.client:
             self.client.close()
         self.client = Client(self.address, timeout_s=PATIENCE_S)
-        self.client.wait_until_serving(PATIENCE_S)
+        wait_until(
+            lambda: self.process.poll() is not None or self._serves(), "the start", PATIENCE_S
+        )
+        assert self.process.poll() is None, self.log
         if attach and not self._attached:
             self._attached = True
             self.ovs.connect(self.openflow, *self.bridges.values())
         return self.client
+
+    def _serves(self):
+        with suppress(ControllerError):
+            self.client.wait_until_serving(1)
+            return True
 
     def kill(self):
         self.process.kill()

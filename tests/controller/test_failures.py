@@ -97,25 +97,28 @@ def test_bfd_finds_a_silent_failure(lab, client):
         lab.ovs.vsctl("set", "Interface", port.interface, "bfd:enable=true", "bfd:min_rx=300")
     wait_until(lambda: lab.ovs.appctl("bfd/show").count("Forwarding: true") == 2, "BFD")
     lab.settle_with_down()
-    cable = {port: lab.wiring.peers.pop(port) for port in ends}
+    cable = {port: lab.backend._peers.pop(port) for port in ends}
     assert states(lab.settle_with_down("B,C").trunks) == ["backup", "backup"]
     assert "LINK_DOWN" not in lab.ovs.ofctl("dump-ports-desc", lab.bridges["B"], 3)
-    lab.wiring.peers.update(cable)
+    lab.backend._peers.update(cable)
     assert states(lab.settle_with_down().trunks) == ["up", "up"]
 
 
-def test_a_drained_link_loses_its_trunks_but_keeps_its_connections(lab, client):
+def test_a_drained_link_loses_its_trunks_and_the_connections_that_can_move(lab, client):
     client.apply(SHORTEST)
     client.admit("old", call(), Match(protocol="udp", target_port=5000))
-    assert client.drain("C,B").replanned
-    assert (lab.route("A", "D"), lab.route("A", "D", udp_port=5000)) == ("AEFD", "ABCD")
+    drained = client.drain("C,B")
+    assert drained.replanned and not drained.warnings
+    assert lab.route("A", "D") == lab.route("A", "D", udp_port=5000) == "AEFD"
     assert nodes_on(client.admit("new", call()).connection.links) == "AEFD"
-    assert "2 trunks have no other route" in client.drain("E,F").warnings[0]
+    trunks, connections = client.drain("E,F").warnings
+    assert "2 trunks have no other route" in trunks and connections.endswith('"old", "new"')
+    assert lab.route("A", "D", udp_port=5000) == "AEFD"
     client.restore("E,F")
     client.restore("B,C")
     assert lab.route("A", "D") == "ABCD"
     counters = client.link_statistics().links
-    assert counters[2].packets == counters[3].packets + 2
+    assert counters[2].packets == counters[3].packets + 1
 
 
 def test_a_switch_that_only_loses_its_controller_keeps_its_paths(lab, client):

@@ -185,17 +185,23 @@ class RollBackRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
+    revision: _builtins.int
+    """Default: the revision before the one in force."""
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "request_id", b"request_id", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___RollBackRequest: _TypeAlias = RollBackRequest  # noqa: Y015
 
@@ -203,14 +209,21 @@ Global___RollBackRequest: _TypeAlias = RollBackRequest  # noqa: Y015
 class GetPlanRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    REVISION_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """A revision of the history, as it was applied. Default: the plan in force."""
     def __init__(
         self,
+        *,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___GetPlanRequest: _TypeAlias = GetPlanRequest  # noqa: Y015
 
@@ -221,21 +234,27 @@ class UpdatePathsRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
     TOPOLOGY_CHANGED_FIELD_NUMBER: _builtins.int
+    RESTORE_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     time_s: _builtins.float
     """Read only by a controller with a manual clock."""
     topology_changed: _builtins.bool
     """Answer a change of topology instead. On a manual clock, nothing else reacts to one."""
+    restore: _builtins.bool
+    """Afterwards, ask the method for a new route for each connection that is cut. A controller does
+    so by itself, unless its clock is manual.
+    """
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         time_s: _builtins.float = ...,
         topology_changed: _builtins.bool = ...,
+        restore: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "time_s", b"time_s", "topology_changed", b"topology_changed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "restore", b"restore", "time_s", b"time_s", "topology_changed", b"topology_changed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -429,6 +448,7 @@ class Connection(_message.Message):
     MATCH_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     target: _builtins.str
@@ -438,6 +458,8 @@ class Connection(_message.Message):
     duplex: _builtins.bool
     state: _builtins.str
     """"up", "backup", "down" or "unknown"."""
+    problem: _builtins.str
+    """Why it is not up, or has not left a drained link."""
     @_builtins.property
     def match(self) -> Global___Match: ...
     @_builtins.property
@@ -457,10 +479,11 @@ class Connection(_message.Message):
         match: Global___Match | None = ...,
         links: _abc.Iterable[_builtins.int] | None = ...,
         state: _builtins.str = ...,
+        problem: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "match", b"match", "vpn", b"vpn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "duplex", b"duplex", "effective_mbps", b"effective_mbps", "id", b"id", "links", b"links", "match", b"match", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "duplex", b"duplex", "effective_mbps", b"effective_mbps", "id", b"id", "links", b"links", "match", b"match", "problem", b"problem", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__vpn: _TypeAlias = _typing.Literal["vpn"]  # noqa: Y015
     _WhichOneofArgType__vpn: _TypeAlias = _typing.Literal["_vpn", b"_vpn"]  # noqa: Y015
@@ -687,6 +710,7 @@ class Status(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     TRUNKS_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
+    SITES_FIELD_NUMBER: _builtins.int
     settled: _builtins.bool
     """No repair, reroute or deletion is under way or waiting."""
     revision: _builtins.int
@@ -705,6 +729,8 @@ class Status(_message.Message):
     def trunks(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrunkStatus]: ...
     @_builtins.property
     def connections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Connection]: ...
+    @_builtins.property
+    def sites(self) -> _containers.RepeatedCompositeFieldContainer[Global___SiteStatus]: ...
     def __init__(
         self,
         *,
@@ -719,10 +745,11 @@ class Status(_message.Message):
         links: _abc.Iterable[Global___LinkStatus] | None = ...,
         trunks: _abc.Iterable[Global___TrunkStatus] | None = ...,
         connections: _abc.Iterable[Global___Connection] | None = ...,
+        sites: _abc.Iterable[Global___SiteStatus] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "method", b"method", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "method", b"method", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "sites", b"sites", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -740,6 +767,8 @@ class SwitchStatus(_message.Message):
     GROUPS_FIELD_NUMBER: _builtins.int
     METERS_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    SUSPECT_FIELD_NUMBER: _builtins.int
+    WARNING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Empty for a switch that is not in the inventory."""
     dpid: _builtins.int
@@ -751,6 +780,10 @@ class SwitchStatus(_message.Message):
     meters: _builtins.int
     problem: _builtins.str
     """Why its last repair failed."""
+    suspect: _builtins.bool
+    """It is connected but has stopped answering. New routes go round it."""
+    warning: _builtins.str
+    """Such as that another switch claims its datapath id."""
     def __init__(
         self,
         *,
@@ -762,10 +795,12 @@ class SwitchStatus(_message.Message):
         groups: _builtins.int = ...,
         meters: _builtins.int = ...,
         problem: _builtins.str = ...,
+        suspect: _builtins.bool = ...,
+        warning: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["connected", b"connected", "dpid", b"dpid", "flows", b"flows", "groups", b"groups", "meters", b"meters", "name", b"name", "problem", b"problem", "ready", b"ready"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["connected", b"connected", "dpid", b"dpid", "flows", b"flows", "groups", b"groups", "meters", b"meters", "name", b"name", "problem", b"problem", "ready", b"ready", "suspect", b"suspect", "warning", b"warning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -780,6 +815,8 @@ class LinkStatus(_message.Message):
     STATE_FIELD_NUMBER: _builtins.int
     CAPACITY_MBPS_FIELD_NUMBER: _builtins.int
     RESERVED_MBPS_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     name: _builtins.str
     state: _builtins.str
@@ -787,6 +824,10 @@ class LinkStatus(_message.Message):
     capacity_mbps: _builtins.float
     reserved_mbps: _builtins.float
     """Held by connections."""
+    problem: _builtins.str
+    """Why it is not up, such as wrong cabling. For one that is up, a warning, such as of its MTU."""
+    weight: _builtins.float
+    """The IGP weight that segments follow."""
     def __init__(
         self,
         *,
@@ -795,14 +836,51 @@ class LinkStatus(_message.Message):
         state: _builtins.str = ...,
         capacity_mbps: _builtins.float = ...,
         reserved_mbps: _builtins.float = ...,
+        problem: _builtins.str = ...,
+        weight: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity_mbps", b"capacity_mbps", "id", b"id", "name", b"name", "reserved_mbps", b"reserved_mbps", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity_mbps", b"capacity_mbps", "id", b"id", "name", b"name", "problem", b"problem", "reserved_mbps", b"reserved_mbps", "state", b"state", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LinkStatus: _TypeAlias = LinkStatus  # noqa: Y015
+
+@_typing.final
+class SiteStatus(_message.Message):
+    """An edge port, with all the sites behind it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    PREFIXES_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    node: _builtins.str
+    port: _builtins.int
+    state: _builtins.str
+    """"up", "down" or "unknown"."""
+    problem: _builtins.str
+    @_builtins.property
+    def prefixes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        node: _builtins.str = ...,
+        port: _builtins.int = ...,
+        prefixes: _abc.Iterable[_builtins.str] | None = ...,
+        state: _builtins.str = ...,
+        problem: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["node", b"node", "port", b"port", "prefixes", b"prefixes", "problem", b"problem", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SiteStatus: _TypeAlias = SiteStatus  # noqa: Y015
 
 @_typing.final
 class TrunkStatus(_message.Message):
@@ -815,6 +893,9 @@ class TrunkStatus(_message.Message):
     VPN_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     ROUTES_FIELD_NUMBER: _builtins.int
+    ADMITTED_FIELD_NUMBER: _builtins.int
+    SEGMENT_LISTS_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     source: _builtins.str
     target: _builtins.str
@@ -822,9 +903,17 @@ class TrunkStatus(_message.Message):
     vpn: _builtins.str
     state: _builtins.str
     """"up", "backup", "degraded" (some of its routes are dead), "down", "unknown" or "unrouted"."""
+    admitted: _builtins.float
+    """The part of its demand that the plan admits, from 0 to 1."""
+    problem: _builtins.str
+    """Set if a dead edge port is what stops it."""
     @_builtins.property
     def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___RouteStatus]:
         """The routes that the ingress uses."""
+
+    @_builtins.property
+    def segment_lists(self) -> _containers.RepeatedCompositeFieldContainer[Global___SegmentList]:
+        """What its routes follow from, if the IGP carries it."""
 
     def __init__(
         self,
@@ -836,16 +925,66 @@ class TrunkStatus(_message.Message):
         vpn: _builtins.str | None = ...,
         state: _builtins.str = ...,
         routes: _abc.Iterable[Global___RouteStatus] | None = ...,
+        admitted: _builtins.float = ...,
+        segment_lists: _abc.Iterable[Global___SegmentList] | None = ...,
+        problem: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "vpn", b"vpn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "name", b"name", "routes", b"routes", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "admitted", b"admitted", "name", b"name", "problem", b"problem", "routes", b"routes", "segment_lists", b"segment_lists", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__vpn: _TypeAlias = _typing.Literal["vpn"]  # noqa: Y015
     _WhichOneofArgType__vpn: _TypeAlias = _typing.Literal["_vpn", b"_vpn"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__vpn) -> _WhichOneofReturnType__vpn | None: ...
 
 Global___TrunkStatus: _TypeAlias = TrunkStatus  # noqa: Y015
+
+@_typing.final
+class SegmentList(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SEGMENTS_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    share: _builtins.float
+    @_builtins.property
+    def segments(self) -> _containers.RepeatedCompositeFieldContainer[Global___Segment]: ...
+    def __init__(
+        self,
+        *,
+        segments: _abc.Iterable[Global___Segment] | None = ...,
+        share: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["segments", b"segments", "share", b"share"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SegmentList: _TypeAlias = SegmentList  # noqa: Y015
+
+@_typing.final
+class Segment(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_FIELD_NUMBER: _builtins.int
+    LINK_FIELD_NUMBER: _builtins.int
+    node: _builtins.str
+    link: _builtins.int
+    def __init__(
+        self,
+        *,
+        node: _builtins.str = ...,
+        link: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "link", b"link", "node", b"node"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "link", b"link", "node", b"node"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["node", "link"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___Segment: _TypeAlias = Segment  # noqa: Y015
 
 @_typing.final
 class RouteStatus(_message.Message):
@@ -981,7 +1120,9 @@ class Event(_message.Message):
     SUBJECT_FIELD_NUMBER: _builtins.int
     DETAIL_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
-    """Counts from 1 since the controller started. A gap means that the watcher fell behind."""
+    """Counts from 1 since the controller started. A gap means that the watcher fell behind.
+    In the history, it counts the events kept since the database was made.
+    """
     time_s: _builtins.float
     """Seconds since 1970."""
     kind: _builtins.str
@@ -1004,3 +1145,126 @@ class Event(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Event: _TypeAlias = Event  # noqa: Y015
+
+@_typing.final
+class GetHistoryRequest(_message.Message):
+    """History"""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: _builtins.int
+    events: _builtins.int
+    """How many of the latest events. Default: all that are kept."""
+    def __init__(
+        self,
+        *,
+        events: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_events", b"_events", "events", b"events"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_events", b"_events", "events", b"events"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__events: _TypeAlias = _typing.Literal["events"]  # noqa: Y015
+    _WhichOneofArgType__events: _TypeAlias = _typing.Literal["_events", b"_events"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__events) -> _WhichOneofReturnType__events | None: ...
+
+Global___GetHistoryRequest: _TypeAlias = GetHistoryRequest  # noqa: Y015
+
+@_typing.final
+class History(_message.Message):
+    """Both lists begin with the oldest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REVISIONS_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def revisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Revision]: ...
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[Global___Event]: ...
+    def __init__(
+        self,
+        *,
+        revisions: _abc.Iterable[Global___Revision] | None = ...,
+        events: _abc.Iterable[Global___Event] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "revisions", b"revisions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___History: _TypeAlias = History  # noqa: Y015
+
+@_typing.final
+class Revision(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    TIME_S_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    ENCODING_FIELD_NUMBER: _builtins.int
+    ADMITTED_ONLY_FIELD_NUMBER: _builtins.int
+    ROLLED_BACK_TO_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    time_s: _builtins.float
+    """Seconds since 1970; 0 for one that a database of format 1 held."""
+    scenario: _builtins.str
+    method: _builtins.str
+    encoding: _builtins.str
+    admitted_only: _builtins.bool
+    rolled_back_to: _builtins.int
+    """The earlier revision that it repeats, or 0."""
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        time_s: _builtins.float = ...,
+        scenario: _builtins.str = ...,
+        method: _builtins.str = ...,
+        encoding: _builtins.str = ...,
+        admitted_only: _builtins.bool = ...,
+        rolled_back_to: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "encoding", b"encoding", "method", b"method", "number", b"number", "rolled_back_to", b"rolled_back_to", "scenario", b"scenario", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Revision: _TypeAlias = Revision  # noqa: Y015
+
+@_typing.final
+class BackupRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BackupRequest: _TypeAlias = BackupRequest  # noqa: Y015
+
+@_typing.final
+class BackupChunk(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATA_FIELD_NUMBER: _builtins.int
+    data: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        data: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BackupChunk: _TypeAlias = BackupChunk  # noqa: Y015

@@ -119,6 +119,16 @@ class ControllerStub:
                 request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.WatchEventsRequest.SerializeToString,
                 response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.Event.FromString,
                 _registered_method=True)
+        self.GetHistory = channel.unary_unary(
+                '/routefw.api.v1.Controller/GetHistory',
+                request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.GetHistoryRequest.SerializeToString,
+                response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.History.FromString,
+                _registered_method=True)
+        self.Backup = channel.unary_stream(
+                '/routefw.api.v1.Controller/Backup',
+                request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.BackupRequest.SerializeToString,
+                response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.BackupChunk.FromString,
+                _registered_method=True)
 
 
 class ControllerServicer:
@@ -153,7 +163,7 @@ class ControllerServicer:
         raise NotImplementedError('Method not implemented!')
 
     def RollBack(self, request, context):
-        """Apply the plan that the last ApplyPlan or RollBack replaced.
+        """Apply a revision of the history again, as a new revision.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -194,7 +204,7 @@ class ControllerServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DrainLink(self, request, context):
-        """Move trunks off a link and admit nothing new on it.
+        """Move trunks and connections off a link, and admit nothing new on it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -234,6 +244,20 @@ class ControllerServicer:
 
     def WatchEvents(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetHistory(self, request, context):
+        """The revisions and events that the database keeps across restarts.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Backup(self, request, context):
+        """A whole copy of the database, in pieces. Changes go on meanwhile.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -325,6 +349,16 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.WatchEvents,
                     request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.WatchEventsRequest.FromString,
                     response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.Event.SerializeToString,
+            ),
+            'GetHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetHistory,
+                    request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.GetHistoryRequest.FromString,
+                    response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.History.SerializeToString,
+            ),
+            'Backup': grpc.unary_stream_rpc_method_handler(
+                    servicer.Backup,
+                    request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.BackupRequest.FromString,
+                    response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.BackupChunk.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -786,6 +820,60 @@ class Controller:
             '/routefw.api.v1.Controller/WatchEvents',
             routefw_dot_api_dot_v1_dot_controller__pb2.WatchEventsRequest.SerializeToString,
             routefw_dot_api_dot_v1_dot_controller__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/routefw.api.v1.Controller/GetHistory',
+            routefw_dot_api_dot_v1_dot_controller__pb2.GetHistoryRequest.SerializeToString,
+            routefw_dot_api_dot_v1_dot_controller__pb2.History.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Backup(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/routefw.api.v1.Controller/Backup',
+            routefw_dot_api_dot_v1_dot_controller__pb2.BackupRequest.SerializeToString,
+            routefw_dot_api_dot_v1_dot_controller__pb2.BackupChunk.FromString,
             options,
             channel_credentials,
             insecure,

@@ -47,7 +47,7 @@ class ControllerStub:
     ApplyPlan: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ApplyPlanRequest, _controller_pb2.Change]
     """Install a plan, make before break. Succeeds only when every switch has confirmed it."""
     RollBack: _grpc.UnaryUnaryMultiCallable[_controller_pb2.RollBackRequest, _controller_pb2.Change]
-    """Apply the plan that the last ApplyPlan or RollBack replaced."""
+    """Apply a revision of the history again, as a new revision."""
     GetPlan: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetPlanRequest, _controller_pb2.PlanDocument]
     """The plan in force, with the method's updates and reroutes."""
     UpdatePaths: _grpc.UnaryUnaryMultiCallable[_controller_pb2.UpdatePathsRequest, _controller_pb2.Change]
@@ -58,7 +58,7 @@ class ControllerStub:
     Signal: _grpc.StreamStreamMultiCallable[_controller_pb2.SignalRequest, _controller_pb2.SignalReply]
     """Admit and Release as a stream: one reply for each request, in order."""
     DrainLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]
-    """Move trunks off a link and admit nothing new on it."""
+    """Move trunks and connections off a link, and admit nothing new on it."""
     RestoreLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]
     Audit: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AuditRequest, _controller_pb2.Change]
     """Read every switch, and repair the difference."""
@@ -67,6 +67,10 @@ class ControllerStub:
     GetStatus: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetStatusRequest, _controller_pb2.Status]
     GetLinkStatistics: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetLinkStatisticsRequest, _controller_pb2.LinkStatistics]
     WatchEvents: _grpc.UnaryStreamMultiCallable[_controller_pb2.WatchEventsRequest, _controller_pb2.Event]
+    GetHistory: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetHistoryRequest, _controller_pb2.History]
+    """The revisions and events that the database keeps across restarts."""
+    Backup: _grpc.UnaryStreamMultiCallable[_controller_pb2.BackupRequest, _controller_pb2.BackupChunk]
+    """A whole copy of the database, in pieces. Changes go on meanwhile."""
 
 @_typing.type_check_only
 class ControllerAsyncStub(ControllerStub):
@@ -80,7 +84,7 @@ class ControllerAsyncStub(ControllerStub):
     ApplyPlan: _aio.UnaryUnaryMultiCallable[_controller_pb2.ApplyPlanRequest, _controller_pb2.Change]  # type: ignore[assignment]
     """Install a plan, make before break. Succeeds only when every switch has confirmed it."""
     RollBack: _aio.UnaryUnaryMultiCallable[_controller_pb2.RollBackRequest, _controller_pb2.Change]  # type: ignore[assignment]
-    """Apply the plan that the last ApplyPlan or RollBack replaced."""
+    """Apply a revision of the history again, as a new revision."""
     GetPlan: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetPlanRequest, _controller_pb2.PlanDocument]  # type: ignore[assignment]
     """The plan in force, with the method's updates and reroutes."""
     UpdatePaths: _aio.UnaryUnaryMultiCallable[_controller_pb2.UpdatePathsRequest, _controller_pb2.Change]  # type: ignore[assignment]
@@ -91,7 +95,7 @@ class ControllerAsyncStub(ControllerStub):
     Signal: _aio.StreamStreamMultiCallable[_controller_pb2.SignalRequest, _controller_pb2.SignalReply]  # type: ignore[assignment]
     """Admit and Release as a stream: one reply for each request, in order."""
     DrainLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]  # type: ignore[assignment]
-    """Move trunks off a link and admit nothing new on it."""
+    """Move trunks and connections off a link, and admit nothing new on it."""
     RestoreLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]  # type: ignore[assignment]
     Audit: _aio.UnaryUnaryMultiCallable[_controller_pb2.AuditRequest, _controller_pb2.Change]  # type: ignore[assignment]
     """Read every switch, and repair the difference."""
@@ -100,6 +104,10 @@ class ControllerAsyncStub(ControllerStub):
     GetStatus: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetStatusRequest, _controller_pb2.Status]  # type: ignore[assignment]
     GetLinkStatistics: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetLinkStatisticsRequest, _controller_pb2.LinkStatistics]  # type: ignore[assignment]
     WatchEvents: _aio.UnaryStreamMultiCallable[_controller_pb2.WatchEventsRequest, _controller_pb2.Event]  # type: ignore[assignment]
+    GetHistory: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetHistoryRequest, _controller_pb2.History]  # type: ignore[assignment]
+    """The revisions and events that the database keeps across restarts."""
+    Backup: _aio.UnaryStreamMultiCallable[_controller_pb2.BackupRequest, _controller_pb2.BackupChunk]  # type: ignore[assignment]
+    """A whole copy of the database, in pieces. Changes go on meanwhile."""
 
 class ControllerServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -140,7 +148,7 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.RollBackRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.Change, _abc.Awaitable[_controller_pb2.Change]]:
-        """Apply the plan that the last ApplyPlan or RollBack replaced."""
+        """Apply a revision of the history again, as a new revision."""
 
     @_abc_1.abstractmethod
     def GetPlan(
@@ -187,7 +195,7 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.LinkRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.Change, _abc.Awaitable[_controller_pb2.Change]]:
-        """Move trunks off a link and admit nothing new on it."""
+        """Move trunks and connections off a link, and admit nothing new on it."""
 
     @_abc_1.abstractmethod
     def RestoreLink(
@@ -232,5 +240,21 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.WatchEventsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.Event], _abc.AsyncIterator[_controller_pb2.Event]]: ...
+
+    @_abc_1.abstractmethod
+    def GetHistory(
+        self,
+        request: _controller_pb2.GetHistoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.History, _abc.Awaitable[_controller_pb2.History]]:
+        """The revisions and events that the database keeps across restarts."""
+
+    @_abc_1.abstractmethod
+    def Backup(
+        self,
+        request: _controller_pb2.BackupRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_controller_pb2.BackupChunk], _abc.AsyncIterator[_controller_pb2.BackupChunk]]:
+        """A whole copy of the database, in pieces. Changes go on meanwhile."""
 
 def add_ControllerServicer_to_server(servicer: ControllerServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -2,7 +2,7 @@
 
 import typer
 
-from routefw.cli.ctl import connections, network, plans
+from routefw.cli.ctl import connections, history, network, plans
 
 ctl = typer.Typer(help="Talk to a running controller.", rich_markup_mode=None)
 
@@ -11,5 +11,6 @@ for _command in (
     *(plans.plan, plans.update, connections.admit, connections.release, connections.signal),
     *(network.status, network.stats, network.watch, network.health),
     *(network.drain, network.restore, network.audit, network.discover),
+    *(history.history, history.backup),
 ):
     ctl.command()(_command)

@@ -4,7 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,12 +11,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from routefw.cli.ctl.connections import match_text
-from routefw.cli.ctl.remote import Remote, RequestId, Wait, as_plain, printable
+from routefw.cli.ctl.remote import Remote, RequestId, Wait, as_plain, event_text
 from routefw.cli.output import print_json, progress, require_writable
+from routefw.cli.serve import parse_timeout
 from routefw.cli.source import Source
 
 if TYPE_CHECKING:
-    from routefw.api.v1.controller_pb2 import Status
+    from routefw.api.v1.controller_pb2 import Status, SwitchStatus
     from routefw.model import Table
 
 Cable = Annotated[str, typer.Argument(metavar="A,B", help="Or A,B#2 for one of parallel cables.")]
@@ -29,7 +29,7 @@ def status(
     remote: Remote,
     everything: Annotated[bool, typer.Option("--all", help="List what is healthy too.")] = False,
 ) -> None:
-    """Show the switches, links, trunks and connections."""
+    """Show the switches, links, edge ports, trunks and connections, and what is wrong."""
     from routefw.report import print_tables
 
     with remote.connect() as client:
@@ -50,13 +50,14 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
         (
             s.name or None,
             f"{s.dpid:016x}",
-            "up" if s.ready else s.problem or ("connecting" if s.connected else "away"),
+            _switch_state(s),
             *(s.flows, s.groups, s.meters),
         )
         for s in reply.switches
     ]
     names = [link.name for link in reply.links]
     links = [(k.name, k.capacity_mbps, k.state, k.reserved_mbps) for k in reply.links]
+    sites = [(s.node, s.port, s.state, " ".join(s.prefixes)) for s in reply.sites]
     trunks = [
         (
             t.name,
@@ -75,10 +76,30 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
             "Switches", ("Switch", "Datapath id", "State", "Flows", "Groups", "Meters"), switches
         ),
         Table("Links", ("Link", "Mbit/s", "State", "Reserved"), links),
+        Table("Edge ports", ("Switch", "Port", "State", "Sites"), sites),
         Table("Trunks", ("Trunk", "Service", "State", "Routes"), trunks),
         Table("Connections", ("Connection", "Mbit/s", "State", "Match", "Route"), connections),
     ):
         yield _summed_up(table, everything)
+    if problems := list(_problems(reply)):
+        shown = problems if everything else problems[:_LISTED]
+        note = "" if shown == problems else "--all lists the rest."
+        yield Table(f"Problems: {len(problems)}", ("Where", "What"), shown, note)
+
+
+def _switch_state(switch: "SwitchStatus") -> str:
+    if switch.ready or not switch.connected:
+        return "up" if switch.ready else "away"
+    return "silent" if switch.suspect else "refusing" if switch.problem else "connecting"
+
+
+def _problems(reply: "Status") -> Iterator[tuple[str, str]]:
+    for switch in reply.switches:
+        for text in filter(None, (switch.problem, switch.warning)):
+            yield f"switch {switch.name or f'{switch.dpid:016x}'}", text
+    yield from ((f"link {link.name}", link.problem) for link in reply.links if link.problem)
+    yield from ((f"site at {site.node}", site.problem) for site in reply.sites if site.problem)
+    yield from ((f"connection {c.id}", c.problem) for c in reply.connections if c.problem)
 
 
 def _summed_up(table: "Table", everything: bool) -> "Table":
@@ -121,9 +142,8 @@ def watch(
     """Print events as they happen; with --json, one object a line."""
     with remote.connect() as client, suppress(KeyboardInterrupt):
         for event in islice(client.events(0 if recent else None), count):
-            when = f"{datetime.fromtimestamp(event.time_s):%X}"
-            line = f"{when} {event.kind} {event.subject} {event.detail}".rstrip()
-            print(json.dumps(as_plain(event)) if remote.as_json else printable(line), flush=True)
+            line = json.dumps(as_plain(event)) if remote.as_json else event_text(event, "%X")
+            print(line, flush=True)
 
 
 def health(
@@ -133,15 +153,13 @@ def health(
     """Exit with 0 once the controller is serving."""
     from google.protobuf.empty_pb2 import Empty
 
-    from routefw.formats import parse_duration
-
     with remote.connect() as client:
-        client.wait_until_serving(parse_duration(wait))
+        client.wait_until_serving(parse_timeout(wait))
     remote.show(Empty(), "serving")
 
 
 def drain(link: Cable, remote: Remote, request_id: RequestId = "") -> None:
-    """Move trunks off a link, and admit nothing new on it."""
+    """Move trunks and connections off a link, and admit nothing new on it."""
     with remote.connect() as client, progress("draining"):
         change = client.drain(link, request_id=request_id)
     remote.show_change(change, f"{link} is drained")
@@ -168,12 +186,12 @@ def discover(
     wait: Wait = "10s",
 ) -> None:
     """Find a network's datapath ids and cabling by LLDP."""
-    from routefw.formats import parse_duration, save_inventory
+    from routefw.formats import save_inventory
 
     require_writable(output)
     scenario = source.load()
     with remote.connect() as client, progress("discovering"):
-        found = client.discover(scenario, wait_s=parse_duration(wait))
+        found = client.discover(scenario, wait_s=parse_timeout(wait))
     save_inventory(found, scenario.network, output)
     counts = {
         "switches": len(found.dpids),

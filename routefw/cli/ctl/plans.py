@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,7 @@ from routefw.cli.ctl.remote import Remote, RequestId, Wait, printable
 from routefw.cli.groups import OptionGroup
 from routefw.cli.output import print_json, progress, require_writable
 from routefw.cli.rules import Encoding, InventoryFile, with_inventory
+from routefw.cli.serve import parse_timeout
 from routefw.cli.source import Source
 
 if TYPE_CHECKING:
@@ -57,9 +58,7 @@ class Installation(OptionGroup):
 
     @property
     def wait_s(self) -> float:
-        from routefw.formats import parse_duration
-
-        return parse_duration(self.wait)
+        return parse_timeout(self.wait)
 
     def wired(self, plan: "routefw.Plan | None", client: "Client") -> "routefw.Plan | None":
         if plan is None:
@@ -101,10 +100,18 @@ def preview(source: PlanSource, choice: MethodChoice, how: Installation, remote:
     remote.show_change(change, "an apply would mean")
 
 
-def rollback(remote: Remote, request_id: RequestId = "") -> None:
-    """Return to the plan before the last `apply` or `rollback`."""
+def _revision(text: str) -> Any:
+    return typer.Option(min=1, max=2**32 - 1, metavar="N", help=text)
+
+
+def rollback(
+    remote: Remote,
+    to: Annotated[int | None, _revision("A revision in `ctl history`.")] = None,
+    request_id: RequestId = "",
+) -> None:
+    """Return to an earlier plan: by default, the one before the last `apply` or `rollback`."""
     with remote.connect() as client, progress("rolling back"):
-        change = client.roll_back(request_id=request_id)
+        change = client.roll_back(to=to, request_id=request_id)
     remote.show_change(change, f"revision {change.revision} is in force")
 
 
@@ -137,11 +144,15 @@ def compute(
     _show_plan(computed, output, remote)
 
 
-def plan(remote: Remote, output: PlanOutput = None) -> None:
+def plan(
+    remote: Remote,
+    output: PlanOutput = None,
+    revision: Annotated[int | None, _revision("Fetch this one of `ctl history` instead.")] = None,
+) -> None:
     """Fetch the plan in force, with the method's updates and reroutes."""
     require_writable(output)
     with remote.connect() as client:
-        _show_plan(client.plan(), output, remote)
+        _show_plan(client.plan(revision), output, remote)
 
 
 def _show_plan(fetched: "routefw.Plan", output: Path | None, remote: Remote) -> None:
@@ -162,6 +173,9 @@ def update(
     topology_changed: Annotated[
         bool, typer.Option("--topology-changed", help="Answer the links' present state.")
     ] = False,
+    restore: Annotated[
+        bool, typer.Option("--restore", help="Then move connections that are cut.")
+    ] = False,
     request_id: RequestId = "",
 ) -> None:
     """Run the method's `update_paths` now."""
@@ -169,6 +183,9 @@ def update(
 
     with remote.connect() as client, progress("updating"):
         change = client.update_paths(
-            parse_duration(time), topology_changed=topology_changed, request_id=request_id
+            parse_duration(time),
+            topology_changed=topology_changed,
+            restore=restore,
+            request_id=request_id,
         )
     remote.show_change(change, "a new plan" if change.replanned else "the plan is kept")

@@ -2,18 +2,19 @@
 
 import logging
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from routefw.cli.output import Json, print_json
-from routefw.cli.serve import TlsFiles
+from routefw.cli.serve import TlsFiles, parse_timeout
 
 if TYPE_CHECKING:
     from google.protobuf.message import Message
 
     from routefw.api import Client
-    from routefw.api.v1.controller_pb2 import Change
+    from routefw.api.v1.controller_pb2 import Change, Event
 
 _log = logging.getLogger(__name__)
 
@@ -31,14 +32,13 @@ class Remote(TlsFiles):
             metavar="HOST:PORT|unix:PATH", envvar="ROUTEFW_CONTROLLER", help="Its gRPC address."
         ),
     ] = "127.0.0.1:50051"
-    timeout: Annotated[str, typer.Option(metavar="TIME", help="The request's deadline.")] = "10min"
+    timeout: Annotated[str, typer.Option(metavar="TIME", help="The deadline, or inf.")] = "10min"
     as_json: Json = False
 
     def connect(self) -> "Client":
         from routefw.api import Client
-        from routefw.formats import parse_duration
 
-        return Client(self.controller, self.resolve(), parse_duration(self.timeout))
+        return Client(self.controller, self.resolve(), parse_timeout(self.timeout))
 
     def show(self, reply: "Message", text: str) -> None:
         if self.as_json:
@@ -63,6 +63,11 @@ def as_plain(value: Any) -> Any:
             for field in value.DESCRIPTOR.fields
         }
     return value if isinstance(value, str | int | float) else list(map(as_plain, value))
+
+
+def event_text(event: "Event", time_format: str) -> str:
+    when = format(datetime.fromtimestamp(event.time_s), time_format)
+    return printable(f"{when} {event.kind} {event.subject} {event.detail}".rstrip())
 
 
 def printable(text: str) -> str:

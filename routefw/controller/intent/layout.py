@@ -35,7 +35,10 @@ class Layout:
         ]
         self.sites: dict[tuple[str, str | None], list[Site]] = {}
         """By node and VPN."""
+        self.edge_ports: dict[tuple[str, int], list[Site]] = {}
+        """By node and port."""
         for site in self.inventory.sites:
+            self.edge_ports.setdefault((site.node, site.port), []).append(site)
             self.sites.setdefault((site.node, site.vpn), []).append(site)
 
     def attachment(self, site: Site) -> Attachment:

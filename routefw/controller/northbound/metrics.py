@@ -14,7 +14,6 @@ from prometheus_client.registry import Collector
 
 from routefw.controller.controller import Controller
 from routefw.controller.northbound.status import status_of
-from routefw.controller.waiting import always
 
 _BUCKETS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
 _SCRAPE_TIMEOUT_S = 10.0
@@ -38,7 +37,7 @@ class Metrics(Collector):
         self._requests.labels(method, code).observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
-        state, status = self._controller.state, status_of(self._controller, always, brief=False)
+        state, status = self._controller.state, status_of(self._controller, brief=False)
         yield GaugeMetricFamily("routefw_revision", "Plans applied.", status.revision)
         yield GaugeMetricFamily("routefw_labels", "Labels allocated.", status.labels)
         switches = {s.name or f"{s.dpid:016x}": s for s in status.switches}
@@ -52,6 +51,9 @@ class Metrics(Collector):
             ("link_up", "link", "1 if it is live and not drained."): {
                 link.name: link.state == "up" for link in status.links
             },
+            ("site_up", "port", "1 if the edge port is live."): {
+                f"{site.node}:{site.port}": site.state == "up" for site in status.sites
+            },
             ("link_reserved_mbps", "link", "Bandwidth held by connections."): {
                 link.name: link.reserved_mbps for link in status.links
             },
@@ -63,7 +65,7 @@ class Metrics(Collector):
         events = CounterMetricFamily("routefw_events", "Events by kind.", labels=["kind"])
         yield _filled(events, dict(state.events.counts))
         edits = CounterMetricFamily("routefw_edits", "Edits sent to switches.", labels=["verb"])
-        yield _filled(edits, {str(verb): n for verb, n in dict(state.fabric.sent).items()})
+        yield _filled(edits, {str(verb): n for verb, n in dict(state.plane.edits).items()})
 
     def serve(self, listener: socket.socket, tls: ssl.SSLContext | None) -> ThreadingHTTPServer:
         handler = MetricsHandler.factory(self._registry)

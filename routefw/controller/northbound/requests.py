@@ -25,8 +25,8 @@ Asked = TypeVar("Asked", bound=Message)
 Reply = TypeVar("Reply", bound=Message)
 
 MAX_ID_LENGTH = 128
-_MAX_DETAILS = 1000
-"""Details travel in a header, and clients refuse large ones."""
+MAX_TEXT_BYTES = 2000
+"""An error travels in a header, where a byte may take three, and clients refuse 8 kB of those."""
 _METHODS = pb.DESCRIPTOR.services_by_name["Controller"].methods_by_name
 _CODES = {
     errors.NotFoundError: grpc.StatusCode.NOT_FOUND,
@@ -45,7 +45,7 @@ def code_of(error: RoutefwError) -> grpc.StatusCode:
 
 
 def abort(context: grpc.ServicerContext, error: RoutefwError) -> NoReturn:
-    context.abort(code_of(error), str(error)[:_MAX_DETAILS])
+    context.abort(code_of(error), errors.shortened(str(error), MAX_TEXT_BYTES))
 
 
 def checked_id(name: str) -> str:
@@ -68,7 +68,7 @@ def rpc(
             abort(context, error)
         except Exception as error:
             _log.error("%s failed with %r", name, error, exc_info=True)
-            context.abort(grpc.StatusCode.UNKNOWN, f"{error!r:.500}. This is a bug in routefw")
+            context.abort(grpc.StatusCode.UNKNOWN, f"{error!a:.500}. This is a bug in routefw")
 
     return method
 

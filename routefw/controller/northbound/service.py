@@ -10,17 +10,26 @@ import grpc
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.api.v1.controller_pb2_grpc import ControllerServicer
 from routefw.controller.controller import Controller
-from routefw.controller.errors import LimitError
+from routefw.controller.dataplane import Outcome
+from routefw.controller.errors import LimitError, shortened
 from routefw.controller.intent.connection import Match
-from routefw.controller.intent.store import Deployment
+from routefw.controller.intent.record import Revision
+from routefw.controller.intent.store import EVENTS_KEPT
 from routefw.controller.northbound import status
-from routefw.controller.northbound.requests import Requests, abort, checked_id, code_of, rpc
-from routefw.controller.steps.state import Outcome
+from routefw.controller.northbound.requests import (
+    MAX_TEXT_BYTES,
+    Requests,
+    abort,
+    checked_id,
+    code_of,
+    rpc,
+)
 from routefw.controller.waiting import Wanted
 from routefw.model import InputError, Request, RoutefwError
 from routefw.model.errors import require_amount
 
 MAX_WATCHERS = 16
+_MAX_WARNING_BYTES = 2**20
 
 
 class Service(ControllerServicer):
@@ -29,11 +38,12 @@ class Service(ControllerServicer):
         self._controller = controller
         self._state = controller.state
         self._deployments = controller.deployments
+        self._candidates = controller.candidates
         self._watchers = BoundedSemaphore(MAX_WATCHERS)
 
     @rpc
     def LoadScenario(self, request: pb.LoadScenarioRequest, _: Wanted) -> pb.ScenarioSummary:
-        scenario = self._deployments.load_scenario(request.scenario_json)
+        scenario = self._candidates.load_scenario(request.scenario_json)
         return pb.ScenarioSummary(
             name=scenario.name,
             nodes=len(scenario.network.nodes),
@@ -49,40 +59,46 @@ class Service(ControllerServicer):
             options = None
         if not isinstance(options, dict):
             raise InputError("options_json must be a JSON object")
-        document = self._deployments.compute(request.method, options, request.seed, wanted)
+        document = self._candidates.compute(request.method, options, request.seed, wanted)
         return pb.PlanDocument(plan_json=document)
 
     @rpc
     def PreviewPlan(self, request: pb.ApplyPlanRequest, wanted: Wanted) -> pb.Change:
-        return self._change(self._deployments.preview(_deployment(request), wanted))
+        return self._change(self._deployments.preview(_revision(request), wanted))
 
     @rpc
     def ApplyPlan(self, request: pb.ApplyPlanRequest, wanted: Wanted) -> pb.Change:
-        apply = self._deployments.apply
-        return self._change(apply(_deployment(request), request.request_id, request.wait_s, wanted))
+        apply, wait_s = self._deployments.apply, _wait_s(request.wait_s)
+        return self._change(apply(_revision(request), request.request_id, wait_s, wanted))
 
     @rpc
     def RollBack(self, request: pb.RollBackRequest, wanted: Wanted) -> pb.Change:
-        return self._change(self._deployments.roll_back(request.request_id, wanted))
+        number = request.revision if request.HasField("revision") else None
+        return self._change(self._deployments.roll_back(number, request.request_id, wanted))
 
     @rpc
     def GetPlan(self, request: pb.GetPlanRequest, _: Wanted) -> pb.PlanDocument:
-        return pb.PlanDocument(plan_json=self._state.require_plan().intent.current)
+        document = self._state.require_plan().document
+        if request.HasField("revision"):
+            document = self._state.store.revision(request.revision).document
+        return pb.PlanDocument(plan_json=document)
 
     @rpc
     def UpdatePaths(self, request: pb.UpdatePathsRequest, wanted: Wanted) -> pb.Change:
         require_amount(request.time_s, "time_s")
-        update, changed = self._controller.rerouting.update, request.topology_changed
-        return self._change(update(request.time_s, wanted, topology_changed=changed))
+        rerouting, changed = self._controller.rerouting, request.topology_changed
+        outcome = rerouting.update(request.time_s, wanted, topology_changed=changed)
+        if request.restore:
+            outcome.tally += rerouting.healing.restore(request.time_s, wanted)
+        return self._change(outcome)
 
     def _admit(self, request: pb.AdmitRequest, wanted: Wanted) -> pb.Admission:
         name = checked_id(request.connection_id or request.request_id or uuid.uuid4().hex)
         match = Match(*(getattr(request.match, field) for field in Match._fields))
         admitted = self._controller.admissions.admit(name, self._call(request), match, wanted)
         if isinstance(admitted, str):
-            return pb.Admission(reason=admitted)
-        health = status.path_health(self._state, admitted.decision.links)
-        return pb.Admission(admitted=True, connection=status.connection_status(admitted, health))
+            return pb.Admission(reason=shortened(admitted, MAX_TEXT_BYTES))
+        return pb.Admission(admitted=True, connection=status.admitted_status(self._state, admitted))
 
     def _release(self, request: pb.ReleaseRequest, wanted: Wanted) -> pb.Released:
         self._controller.admissions.release(checked_id(request.connection_id), wanted)
@@ -104,7 +120,9 @@ class Service(ControllerServicer):
                 reply = self._signal(request, context.is_active)
             except RoutefwError as error:
                 reply = pb.SignalReply(
-                    failure=pb.Failure(code=code_of(error).name, message=str(error))
+                    failure=pb.Failure(
+                        code=code_of(error).name, message=shortened(str(error), MAX_TEXT_BYTES)
+                    )
                 )
             yield reply
 
@@ -128,15 +146,17 @@ class Service(ControllerServicer):
 
     @rpc
     def Audit(self, request: pb.AuditRequest, wanted: Wanted) -> pb.Change:
-        return self._change(self._controller.upkeep.audit(wanted))
+        return self._change(self._state.plane.audit(wanted))
 
     @rpc
     def Discover(self, request: pb.DiscoverRequest, wanted: Wanted) -> pb.ScenarioDocument:
-        return pb.ScenarioDocument(scenario_json=self._deployments.discover(request.wait_s, wanted))
+        return pb.ScenarioDocument(
+            scenario_json=self._candidates.discover(_wait_s(request.wait_s), wanted)
+        )
 
     @rpc
-    def GetStatus(self, request: pb.GetStatusRequest, wanted: Wanted) -> pb.Status:
-        return status.status_of(self._controller, wanted, brief=request.brief)
+    def GetStatus(self, request: pb.GetStatusRequest, _: Wanted) -> pb.Status:
+        return status.status_of(self._controller, brief=request.brief)
 
     @rpc
     def GetLinkStatistics(
@@ -161,16 +181,36 @@ class Service(ControllerServicer):
         finally:
             self._watchers.release()
 
+    @rpc
+    def GetHistory(self, request: pb.GetHistoryRequest, _: Wanted) -> pb.History:
+        store, most = (
+            self._state.store,
+            request.events if request.HasField("events") else EVENTS_KEPT,
+        )
+        return pb.History(
+            revisions=[pb.Revision(**revision._asdict()) for revision in store.revisions()],
+            events=[pb.Event(**event._asdict()) for event in store.events(most)],
+        )
+
+    def Backup(
+        self, request: pb.BackupRequest, context: grpc.ServicerContext
+    ) -> Iterator[pb.BackupChunk]:
+        try:
+            for data in self._state.store.database.backup():
+                yield pb.BackupChunk(data=data)
+        except RoutefwError as error:
+            abort(context, error)
+
     def _change(self, outcome: Outcome) -> pb.Change:
-        tally, in_force = outcome.tally, self._state.in_force
+        tally, intent = outcome.tally, self._state.intent
         return pb.Change(
             messages_sent=tally.total(),
             added=tally["add"],
             changed=tally["change"],
             removed=tally["remove"],
-            revision=in_force.intent.revision if in_force else 0,
+            revision=intent.revision.number if intent else 0,
             replanned=outcome.replanned,
-            warnings=outcome.warnings,
+            warnings=[shortened(warning, _MAX_WARNING_BYTES) for warning in outcome.warnings],
         )
 
     def _call(self, request: pb.AdmitRequest) -> Request:
@@ -188,5 +228,12 @@ class Service(ControllerServicer):
         )
 
 
-def _deployment(request: pb.ApplyPlanRequest) -> Deployment:
-    return Deployment(request.plan_json, request.encoding or "mpls", request.admitted_only)
+def _wait_s(seconds: float) -> float:
+    """It may be infinite: the wait ends with the request."""
+    if not seconds >= 0:
+        raise InputError(f"wait_s must be 0 or more, not {seconds}")
+    return seconds
+
+
+def _revision(request: pb.ApplyPlanRequest) -> Revision:
+    return Revision(request.plan_json, request.encoding or "mpls", request.admitted_only)

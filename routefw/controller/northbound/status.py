@@ -1,45 +1,68 @@
 """The controller's state as the API reports it. Health is read from the ports each time."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
+from functools import cache, partial
 
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.controller.controller import Controller
+from routefw.controller.dataplane import Condition, Device, Health, worst
 from routefw.controller.intent.connection import Connection
+from routefw.controller.intent.layout import Layout
+from routefw.controller.intent.record import Intent
 from routefw.controller.openflow.compiler.legs import Leg, legs_of
-from routefw.controller.openflow.ryu.reading import read_ports
-from routefw.controller.openflow.topology import Health, worst
-from routefw.controller.steps.state import InForce, State
-from routefw.controller.waiting import Wanted, holding, wait_for
-from routefw.model import Demand, Path, Trunk
+from routefw.controller.steps.sites import end_condition, ends_of
+from routefw.controller.steps.state import Snapshot, State
+from routefw.controller.waiting import Wanted, wait_for
+from routefw.model import Demand, Trunk
 
 
-def status_of(controller: Controller, wanted: Wanted, *, brief: bool) -> pb.Status:
-    state = controller.state
-    with holding(state.lock, wanted):
-        in_force, numbers = state.in_force, state.fabric.numbers
-        labels = numbers.count("label") + numbers.count("vlan")
-        status = pb.Status(settled=controller.settled, labels=labels, switches=_switches(state))
-        if in_force is None:
-            return status
-        connections = [] if brief else [held.connection for held in state.connections.values()]
-        health = _link_health(state, in_force)
-        status.links.extend(_links(in_force, health))
-    plan, intent = in_force.plan, in_force.intent
-    status.revision, status.scenario, status.method = (
-        intent.revision,
-        plan.scenario.name,
-        plan.method,
-    )
-    _, status.encoding, status.admitted_only = intent.applied
-    if not brief:
-        status.trunks.extend(_trunk(trunk, intent.down, health) for trunk in plan.trunks)
-        status.trunks.extend(_trunk_status(entry.demand, "unrouted") for entry in plan.unrouted)
-    for connection in connections:
-        leg = Leg(connection.decision.links, backup=connection.backup)
-        status.connections.append(connection_status(connection, _leg_state(leg, health)))
+def status_of(controller: Controller, *, brief: bool) -> pb.Status:
+    """It waits for no change. ``settled`` is claimed only if it held from start to end."""
+    state, plane, settled = controller.state, controller.state.plane, controller.settled
+    snapshot = state.snapshot(connections=not brief)
+    devices = plane.devices(snapshot.intent.layout if snapshot else None)
+    status = pb.Status(labels=plane.labels)
+    status.switches.extend(pb.SwitchStatus(**device._asdict()) for device in devices)
+    if snapshot:
+        intent, layout = snapshot.intent, snapshot.intent.layout
+        status.revision, status.method = intent.revision.number, intent.plan.method
+        status.scenario = intent.plan.scenario.name
+        status.encoding, status.admitted_only = intent.encoding, intent.admitted_only
+        conditions = _link_conditions(state, layout, devices)
+        status.links.extend(_links(snapshot, conditions))
+        status.sites.extend(_sites(state, layout))
+        if not brief:
+            status.trunks.extend(_trunks(state, intent, [health for health, _ in conditions]))
+        reasons = controller.rerouting.healing.reasons
+        status.connections.extend(
+            _connection(state, intent, connection, conditions, reasons.get(connection.id, ""))
+            for connection in snapshot.connections
+        )
+        settled = settled and state.intent is intent
+    status.settled = settled and controller.settled
     return status
+
+
+def _connection(
+    state: State, intent: Intent, connection: Connection, links: list[Condition], unmoved: str
+) -> pb.Connection:
+    route, backup = connection.decision.links, connection.backup
+    ends = ends_of(state.plane, intent.layout, connection.request, connection.match)
+    own, spare = (worst(*(links[link].health for link in path)) for path in (route, backup))
+    health = _at_ends(_on_route(own, spare if backup else "down"), ends)
+    status = connection_status(connection, health)
+    problems = [c.problem for c in (*ends, *(links[link] for link in route)) if c.health != "up"]
+    if unmoved and not intent.down.isdisjoint(route):
+        problems = [*problems[:1], f"it could not be moved: {unmoved}"]
+    status.problem = "; ".join(dict.fromkeys(problems))
+    return status
+
+
+def admitted_status(state: State, connection: Connection) -> pb.Connection:
+    layout, links = state.require_plan().layout, connection.decision.links
+    conditions = state.plane.links(layout, links)
+    return connection_status(connection, worst(*(health for health, _ in conditions)))
 
 
 def connection_status(connection: Connection, state: str) -> pb.Connection:
@@ -64,57 +87,62 @@ def connection_status(connection: Connection, state: str) -> pb.Connection:
     )
 
 
-def path_health(state: State, links: Path) -> Health:
-    hops = state.require_plan().layout.hops
-    return worst(*(state.topology.hop_health(hops[link]) for link in links))
-
-
-def _switches(state: State) -> Iterator[pb.SwitchStatus]:
-    nodes = state.in_force.layout.nodes if state.in_force else {}
-    switches = dict(state.fabric.switches)
-    for dpid in [*nodes, *sorted(switches.keys() - nodes.keys())]:
-        switch = switches.get(dpid)
-        kinds = Counter(key[0] for key in (switch and switch.tables) or ())
-        groups, meters = kinds.pop("group", 0), kinds.pop("meter", 0)
-        yield pb.SwitchStatus(
-            name=nodes.get(dpid, ""),
-            dpid=dpid,
-            connected=switch is not None,
-            ready=switch is not None and switch.tables is not None and not switch.problem,
-            flows=kinds.total(),
-            groups=groups,
-            meters=meters,
-            problem=switch.problem if switch else "",
-        )
-
-
-def _link_health(state: State, in_force: InForce) -> list[Health]:
+def _link_conditions(state: State, layout: Layout, devices: list[Device]) -> list[Condition]:
     """A switch that refused its repair may lack any rule, so nothing through it is sure."""
-    unsure = {dpid for dpid, switch in list(state.fabric.switches.items()) if switch.problem}
-    return [
-        worst(state.topology.hop_health(hop), "unknown" if {hop.dpid, hop.peer} & unsure else "up")
-        for hop in in_force.layout.hops
-    ]
+    unsure = {device.dpid: device.name for device in devices if device.problem}
+    conditions = state.plane.links(layout)
+    for link, hop in enumerate(layout.hops if unsure else ()):
+        if (name := unsure.get(hop.dpid) or unsure.get(hop.peer)) and conditions[link][0] == "up":
+            conditions[link] = Condition("unknown", f'switch "{name}" refused its repair')
+    return conditions
 
 
-def _links(in_force: InForce, health: list[Health]) -> Iterator[pb.LinkStatus]:
-    network, drained = in_force.layout.network, in_force.intent.drained
-    for link, reserved_bps in zip(network.links, in_force.router.state.reserved_bps, strict=True):
+def _links(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkStatus]:
+    network, drained = snapshot.intent.layout.network, snapshot.intent.drained
+    for link, (health, problem) in zip(network.links, conditions, strict=True):
         yield pb.LinkStatus(
             id=link.id,
             name=network.label(link.id),
-            state="drained" if link.id in drained and health[link.id] == "up" else health[link.id],
+            state="drained" if link.id in drained and health == "up" else health,
             capacity_mbps=link.capacity_mbps,
-            reserved_mbps=reserved_bps / 1e6,
+            reserved_mbps=snapshot.reserved_bps[link.id] / 1e6,
+            problem=problem,
         )
 
 
+def _sites(state: State, layout: Layout) -> Iterator[pb.SiteStatus]:
+    for (node, port), sites in layout.edge_ports.items():
+        health, problem = state.plane.site(layout, sites[0])
+        prefixes = dict.fromkeys(site.prefix for site in sites)
+        yield pb.SiteStatus(node=node, port=port, prefixes=prefixes, state=health, problem=problem)
+
+
+def _on_route(own: Health, backup: Health) -> str:
+    if own != "down":
+        return own
+    return "backup" if backup == "up" else backup
+
+
+def _at_ends(state: str, ends: list[Condition]) -> str:
+    health = worst(*(end.health for end in ends))
+    return state if health == "up" or state in ("down", "unrouted") else health
+
+
+def _trunks(state: State, intent: Intent, health: list[Health]) -> Iterator[pb.TrunkStatus]:
+    end = cache(partial(end_condition, state.plane, intent.layout))
+    for trunk in intent.plan.trunks:
+        status, demand = _trunk(trunk, intent.down, health), trunk.demand
+        ends = [end(demand.source, demand.vpn), end(demand.target, demand.vpn)]
+        status.state = _at_ends(status.state, ends)
+        status.problem = next((problem for health, problem in ends if health == "down"), "")
+        yield status
+    for entry in intent.plan.unrouted:
+        yield _trunk_status(entry.demand, "unrouted")
+
+
 def _leg_state(leg: Leg, health: list[Health]) -> str:
-    own = worst(*(health[link] for link in leg.links))
-    if own == "down" and leg.backup:
-        spare = worst(*(health[link] for link in leg.backup))
-        return "backup" if spare == "up" else spare
-    return own
+    own, spare = (worst(*(health[link] for link in path)) for path in (leg.links, leg.backup))
+    return _on_route(own, spare if leg.backup else "down")
 
 
 def _trunk(trunk: Trunk, down: frozenset[int], health: list[Health]) -> pb.TrunkStatus:
@@ -144,18 +172,16 @@ def _trunk_status(demand: Demand, state: str) -> pb.TrunkStatus:
 
 def link_statistics(state: State, interval_s: float, wanted: Wanted) -> pb.LinkStatistics:
     layout = state.require_plan().layout
-    switches = [switch for dpid in layout.nodes if (switch := state.fabric.known(dpid))]
-    before = after = read_ports(switches)
+    before = after = state.plane.counters(layout)
     started = time.monotonic()
     if interval_s > 0:
         wait_for(lambda: False, interval_s, wanted)
-        after = read_ports(switches)
+        after = state.plane.counters(layout)
     elapsed_s = time.monotonic() - started
     statistics = pb.LinkStatistics()
-    for link, hop in enumerate(layout.hops):
-        if counters := after.get(hop[:2]):
-            sent = max(counters.bytes - before.get(hop[:2], counters).bytes, 0)
-            mbps = sent * 8 / elapsed_s / 1e6 if sent else 0.0
-            name = layout.network.label(link)
-            statistics.links.add(id=link, name=name, mbps=mbps, **counters._asdict())
+    for link, counters in after.items():
+        sent = max(counters.bytes - before.get(link, counters).bytes, 0)
+        mbps = sent * 8 / elapsed_s / 1e6 if sent else 0.0
+        name = layout.network.label(link)
+        statistics.links.add(id=link, name=name, mbps=mbps, **counters._asdict())
     return statistics

@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Network
 
 from routefw.controller.intent.layout import Attachment, Layout
 from routefw.controller.openflow.compiler.entries import ROUTER_MAC
 from routefw.controller.openflow.ryu.frames import Arp, send_arp
+from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.steps.state import State
 from routefw.model import Site
 
@@ -21,9 +23,10 @@ class ArpProxy:
     Nothing that it sends leaves the asker's VPN.
     """
 
-    def __init__(self, state: State, layout: Layout) -> None:
+    def __init__(self, state: State, switches: Mapping[int, Switch], layout: Layout) -> None:
         self.layout = layout
         self._state = state
+        self._switches = switches
         self._asked_at: dict[str | None, float] = {}
         self._attached = {layout.attachment(site): site for site in layout.inventory.sites}
         self._prefixes: dict[str | None, list[tuple[IPv4Network, Site]]] = {}
@@ -62,18 +65,17 @@ class ArpProxy:
                     site, Arp(True, ROUTER_MAC, _NO_ADDRESS, _NO_MAC, site.address or "", None)
                 )
         # The first time, the host is left to ask again: meanwhile it holds its packets back.
-        if not unknown or asked_at > -math.inf or self._state.require_plan().intent.macs:
+        if not unknown or asked_at > -math.inf or self._state.require_plan().macs:
             self._send(asker, _reply(request, ROUTER_MAC))
 
     def _learn(self, attachment: Attachment, mac: str) -> None:
         with self._state.lock:
-            in_force = self._state.require_plan()
-            if in_force.intent.macs.get(attachment) != mac:
-                intent = replace(in_force.intent, macs={**in_force.intent.macs, attachment: mac})
-                self._state.install(replace(in_force, intent=intent))
+            intent = self._state.require_plan()
+            if intent.macs.get(attachment) != mac:
+                self._state.install(replace(intent, macs={**intent.macs, attachment: mac}))
 
     def _send(self, site: Site, message: Arp) -> None:
-        if switch := self._state.fabric.switches.get(self.layout.dpids[site.node]):
+        if switch := self._switches.get(self.layout.dpids[site.node]):
             send_arp(switch, site.port, message._replace(vlan=site.vlan))
 
 

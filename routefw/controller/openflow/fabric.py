@@ -1,22 +1,28 @@
-"""What each switch should hold, and the make-before-break moves that get it there."""
+"""What each switch should hold, and the writes that get it there."""
 
 import logging
+import math
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 
+from routefw.controller.dataplane import Tally
 from routefw.controller.errors import SwitchError
 from routefw.controller.openflow.compiler.entries import HEAR_LLDP, Entries, Key
 from routefw.controller.openflow.compiler.numbers import Numbers
 from routefw.controller.openflow.compiler.ruleset import RuleSet
-from routefw.controller.openflow.compiler.update import Edit, Tally, Verb, edits
+from routefw.controller.openflow.compiler.update import Edit, edits
+from routefw.controller.openflow.ryu.lag import Lags
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.openflow.ryu.writing import write
 
 _log = logging.getLogger(__name__)
 
 NOTHING = RuleSet()
+PATIENCE_S = 1.0
+"""A switch that lags by this much is given up, unless an apply is waiting for it."""
+_HURRIED_S = 0.02
 _LLDP_KEY = HEAR_LLDP.key
 
 
@@ -25,6 +31,7 @@ class Fabric:
 
     def __init__(self, switches: Mapping[int, Switch], settle_s: float) -> None:
         self.switches = switches
+        self.lags = Lags(switches)
         self.numbers = Numbers()
         self.wanted: defaultdict[int, Entries] = defaultdict(dict)
         self.sent: Tally = Counter()
@@ -32,7 +39,18 @@ class Fabric:
         self._settle_s = settle_s
         self._holders: defaultdict[int, Counter[Key]] = defaultdict(Counter)
         self._retiring: deque[tuple[float, RuleSet]] = deque()
-        self._pinned: dict[int, RuleSet] = {}
+        self._collecting = False
+        self._pinned: dict[int, list[RuleSet]] = {}
+        self._hurrying: list[None] = []
+
+    @contextmanager
+    def hurry(self) -> Iterator[None]:
+        """Any thread may call it, to cut short the waits of whichever is writing."""
+        self._hurrying.append(None)
+        try:
+            yield
+        finally:
+            self._hurrying.pop()
 
     def known(self, dpid: int) -> Switch | None:
         """The switch, if it is connected and its tables have been read."""
@@ -41,43 +59,11 @@ class Fabric:
 
     def adopt(self, rules: RuleSet) -> None:
         """Want rules that were installed before a restart."""
-        self._hold(rules)
+        self.hold(rules)
         self._want_edges(NOTHING, rules)
 
-    def replace(
-        self,
-        old: RuleSet,
-        new: RuleSet,
-        *,
-        commit: Callable[[], None],
-        undo: Callable[[], None],
-        required: Mapping[int, str],
-        atomic: bool = True,
-    ) -> list[Verb]:
-        """Lay the new paths, ``commit``, move the edges, and leave the old paths to drain.
-
-        On any failure the edges move back, and it is the new paths that are retired. A switch in
-        ``required``, which gives their names, fails the change by being away.
-        """
-        self._hold(new)
-        try:
-            sent = self._push(new.paths, required, atomic)
-            commit()
-        except BaseException:
-            self.retire(new)
-            raise
-        try:
-            sent += self._move_edges(old, new, required, atomic)
-        except BaseException:
-            self._move_back(new, old)
-            self.retire(new)
-            undo()
-            raise
-        self.retire(old)
-        return sent
-
     def preview(self, old: RuleSet, new: RuleSet) -> Tally:
-        """What ``replace`` and the ``collect`` after it would send."""
+        """What a change and the ``collect`` after it would send."""
         tally: Tally = Counter()
         for dpid in old.switches() | new.switches():
             switch, wanted = self.known(dpid), new.on(dpid)
@@ -89,24 +75,30 @@ class Fabric:
 
     def remove(self, rules: RuleSet) -> None:
         """Cannot fail: what a switch does not delete now, the next audit will."""
-        self._move_back(rules, NOTHING)
+        self.move_back(rules, NOTHING)
         self.retire(rules)
 
-    def _move_back(self, old: RuleSet, new: RuleSet) -> None:
+    def move_back(self, old: RuleSet, new: RuleSet) -> None:
         try:
-            self._move_edges(old, new, {}, atomic=False)
+            self.move_edges(old, new, {}, atomic=False)
         except SwitchError as error:
             _log.warning("%s; the next audit will try again", error)
 
-    def _move_edges(
-        self, old: RuleSet, new: RuleSet, required: Mapping[int, str], atomic: bool
-    ) -> list[Verb]:
+    def move_edges(
+        self,
+        old: RuleSet,
+        new: RuleSet,
+        required: Mapping[int, str],
+        *,
+        atomic: bool,
+        patient: bool = False,
+    ) -> Tally:
         self._want_edges(old, new)
         keys = {
             dpid: old.edges.get(dpid, {}) | new.edges.get(dpid, {})
             for dpid in old.edges.keys() | new.edges.keys()
         }
-        return self._push(keys, required, atomic)
+        return self.push(keys, required, atomic=atomic, patient=patient)
 
     def _want_edges(self, old: RuleSet, new: RuleSet) -> None:
         for dpid, entries in old.edges.items():
@@ -117,7 +109,7 @@ class Fabric:
         for dpid, entries in new.edges.items():
             self.wanted[dpid].update(entries)
 
-    def _hold(self, rules: RuleSet) -> None:
+    def hold(self, rules: RuleSet) -> None:
         self.numbers.hold(rules.numbers.by_name)
         for dpid, entries in rules.paths.items():
             self.wanted[dpid].update(entries)
@@ -125,12 +117,12 @@ class Fabric:
             for key in entries:
                 holders[key] += 1
 
-    def pin(self, rules: RuleSet) -> None:
-        """Keep the paths of ``rules`` for the switches that are away, whose edges cannot move."""
-        for dpid in rules.edges:
-            if not self.known(dpid) and dpid not in self._pinned:
-                self._pinned[dpid] = rules
-                self._hold(rules)
+    def pin(self, dpid: int, *possible: RuleSet) -> None:
+        """Keep the paths that a switch's edges may lead to, until it is back and repaired."""
+        if dpid not in self._pinned:
+            self._pinned[dpid] = list(possible)
+            for rules in possible:
+                self.hold(rules)
 
     def retire(self, rules: RuleSet) -> None:
         """Paths stay a while: a barrier covers neither a switch's cache nor packets in flight."""
@@ -139,10 +131,18 @@ class Fabric:
 
     @property
     def retiring(self) -> bool:
-        return bool(self._retiring)
+        return bool(self._retiring) or self._collecting
 
     def collect(self) -> None:
         """Delete the paths that have drained and that nothing else holds."""
+        self._collecting = True
+        try:
+            with suppress(SwitchError):  # Whatever stays is a stray, and swept as one.
+                self.push(self._drained(), {}, atomic=True)
+        finally:
+            self._collecting = False
+
+    def _drained(self) -> dict[int, list[Key]]:
         unused: defaultdict[int, list[Key]] = defaultdict(list)
         while self._retiring and self._retiring[0][0] <= time.monotonic():
             _, rules = self._retiring.popleft()
@@ -154,34 +154,45 @@ class Fabric:
                     if not holders[key]:
                         del holders[key], self.wanted[dpid][key]
                         unused[dpid].append(key)
-        with suppress(SwitchError):  # Whatever stays is a stray, and swept as one.
-            self._push(unused, {}, atomic=True)
+        return unused
 
     def repair(self, switch: Switch) -> Tally:
         """Add what a switch lacks and correct what differs. Deleting is left to ``sweep``."""
         wanted = self.wanted[switch.id]
         wanted[_LLDP_KEY] = HEAR_LLDP
         try:
-            tally = Counter(self._push({switch.id: wanted}, {}, atomic=True))
+            tally = self.push({switch.id: wanted}, {}, atomic=True)
         except SwitchError as error:
             switch.problem = str(error)
             raise
         switch.problem = ""
-        self.retire(self._pinned.pop(switch.id, NOTHING))
+        if self.known(switch.id):
+            for rules in self._pinned.pop(switch.id, ()):
+                self.retire(rules)
         return tally
 
     def sweep(self) -> Tally:
         """Delete what is ours and not wanted: leftovers of a crash, or of a switch's absence."""
         strays = {
-            dpid: switch.tables.keys() - self.wanted[dpid].keys() - {_LLDP_KEY}
+            dpid: tables.keys() - self.wanted[dpid].keys() - {_LLDP_KEY}
             for dpid, switch in list(self.switches.items())
-            if switch.tables is not None
+            if (tables := switch.tables) is not None
         }
-        return Counter(self._push(strays, {}, atomic=True))
+        return self.push(strays, {}, atomic=True)
 
-    def _push(
-        self, keys: Mapping[int, Iterable[Key]], required: Mapping[int, str], atomic: bool
-    ) -> list[Verb]:
+    def push(
+        self,
+        keys: Mapping[int, Iterable[Key]],
+        required: Mapping[int, str],
+        *,
+        atomic: bool,
+        patient: bool = False,
+    ) -> Tally:
+        """Make these entries as they are wanted. ``required`` names the switches that must."""
+
+        def patience_s() -> float:
+            return _HURRIED_S if self._hurrying else math.inf if patient else PATIENCE_S
+
         needed: dict[Switch, list[Edit]] = {}
         for dpid, own in keys.items():
             switch = self.switches.get(dpid)
@@ -189,9 +200,8 @@ class Fabric:
                 needed[switch] = edits(tables, self.wanted[dpid], own)
             elif dpid in required:
                 raise SwitchError(f'switch "{required[dpid]}" is not connected')
-        verbs = [edit.verb for own in needed.values() for edit in own]
-        for verb in verbs:
-            self.sent[verb] += 1
-        if verbs:
-            write(needed, atomic=atomic)
-        return verbs
+        tally = Counter([edit.verb for own in needed.values() for edit in own])
+        if tally:
+            self.sent.update(tally)
+            write(needed, self.lags, patience_s, atomic=atomic, essential=required)
+        return tally

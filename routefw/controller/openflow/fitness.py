@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from routefw.controller.errors import NotReadyError
 from routefw.controller.intent.inventory import link_ports
 from routefw.controller.intent.layout import Layout
 from routefw.controller.openflow.compiler.entries import TABLES, Group
@@ -10,18 +9,11 @@ from routefw.controller.openflow.compiler.ruleset import RuleSet
 from routefw.controller.openflow.ryu.switch import Features, Switch
 from routefw.model import Site
 
-_LISTED = 10
 _GROUP_USES = {
     "select": "select groups, which shares need",
     "ff": "fast-failover groups, which backups need",
     "indirect": "indirect groups, which a VPN's shares need",
 }
-
-
-def refuse_if_any(problems: Sequence[str]) -> None:
-    if problems:
-        more = [f"and {len(problems) - _LISTED} more"] if len(problems) > _LISTED else []
-        raise NotReadyError("; ".join([*problems[:_LISTED], *more]) + ". Nothing was changed")
 
 
 def missing_ports(

@@ -1,17 +1,17 @@
-"""Which links are alive, as far as the switches have said."""
+"""Which links and ports are alive, as far as the switches have said."""
 
 import time
 from collections.abc import Mapping
-from typing import Literal
 
+from routefw.controller.dataplane import Condition, Health
 from routefw.controller.intent.layout import Hop, Layout
 from routefw.controller.openflow.ryu.switch import Switch
-
-Health = Literal["up", "unknown", "down"]
 
 # Open vSwitch waits up to 8 s between attempts to connect.
 _GRACE_AT_START_S = 15.0
 _GRACE_S = 2.0
+
+_UP = Condition("up")
 
 
 class Topology:
@@ -31,24 +31,23 @@ class Topology:
         expected_by = self._expected_by.get(dpid, self._first_expected_by)
         return "unknown" if time.monotonic() < expected_by else "down"
 
-    def _port_health(self, dpid: int, port: int) -> Health:
-        health, switch = self.switch_health(dpid), self._switches.get(dpid)
-        return "down" if health == "up" and switch and not switch.is_live(port) else health
+    def port_condition(self, layout: Layout, dpid: int, port: int) -> Condition:
+        switch = self._switches.get(dpid)
+        if switch is None or switch.tables is None:
+            why = (
+                "is away" if switch is None else "is silent" if switch.suspect else "is connecting"
+            )
+            return Condition(self.switch_health(dpid), f'switch "{layout.nodes[dpid]}" {why}')
+        if switch.is_live(port):
+            return _UP
+        why = "is down" if port in switch.ports else "does not exist"
+        return Condition("down", f'port {port} of "{layout.nodes[dpid]}" {why}')
 
-    def hop_health(self, hop: Hop) -> Health:
-        return worst(self._port_health(*hop[:2]), self._port_health(*hop[2:]))
+    def hop_condition(self, layout: Layout, hop: Hop) -> Condition:
+        near, far = self.port_condition(layout, *hop[:2]), self.port_condition(layout, *hop[2:])
+        return near if near.health == "down" or far is _UP else far
 
-    def failed(self, layout: Layout, before: frozenset[int]) -> frozenset[int]:
-        """The links to route round. One that is unknown counts as it did ``before``."""
+    def in_doubt(self, layout: Layout) -> frozenset[str]:
         return frozenset(
-            link
-            for link, health in enumerate(map(self.hop_health, layout.hops))
-            if health == "down" or (health == "unknown" and link in before)
+            node for node, dpid in layout.dpids.items() if self.switch_health(dpid) == "unknown"
         )
-
-    def in_doubt(self, layout: Layout) -> bool:
-        return any(self.switch_health(dpid) == "unknown" for dpid in layout.nodes)
-
-
-def worst(*healths: Health) -> Health:
-    return "down" if "down" in healths else "unknown" if "unknown" in healths else "up"

@@ -3,155 +3,210 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator, Set
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence, Set
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
-from routefw.controller.openflow.compiler.update import Tally
-from routefw.controller.steps.admissions import Admissions
-from routefw.controller.steps.state import InForce, Outcome, State
+from routefw.controller.dataplane import Condition, Outcome, Tally
+from routefw.controller.errors import SilentError
+from routefw.controller.hooks.method import IsolatedMethod
+from routefw.controller.intent.record import Intent
+from routefw.controller.steps.healing import Healing
+from routefw.controller.steps.state import State, close_links
 from routefw.controller.waiting import Wanted, always, holding
-from routefw.formats import plan_from_json, plan_to_json
+from routefw.formats import plan_to_json
 from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError
 from routefw.routing import is_stranded, reroute
 
 
 class Rerouting:
-    def __init__(self, state: State, admissions: Admissions) -> None:
-        self.owed = False
-        """The topology has changed since the method was last asked."""
-        self.planning = threading.Lock()
-        """Held while the method is being asked, and until its answer is in force."""
+    def __init__(self, state: State) -> None:
+        self.healing = Healing(state, self.go_round)
         self._state = state
-        self.admissions = admissions
         self._updated_at = 0.0
+        self._losing = False
+        """A link has failed, and the method's answer is not yet in force."""
 
     def links_changed(self) -> bool:
-        in_force = self._state.in_force
-        if in_force is None:
+        state = self._state
+        if (intent := state.intent) is None:
             return False
-        intent, ledger = in_force.intent, in_force.router.ledger
-        return self._failed(in_force) != intent.failed or ledger.down != intent.down
+        seen = self._as_seen(intent)
+        changed = (seen.failed, seen.avoided) != (intent.failed, intent.avoided)
+        return changed or state.router.ledger.down != intent.down
 
-    def _failed(self, in_force: InForce) -> frozenset[int]:
-        return self._state.topology.failed(in_force.layout, in_force.intent.failed)
+    def _as_seen(self, intent: Intent) -> Intent:
+        plane = self._state.plane
+        # In this order, a switch that is given up meanwhile is still avoided or already failed.
+        avoided = intent.avoided and intent.avoided & plane.in_doubt(intent.layout)
+        failed = failed_links(plane.links(intent.layout), intent.failed)
+        return replace(intent, failed=failed, avoided=avoided)
 
-    def follow_links(self, drain: Set[int] = frozenset(), restore: Set[int] = frozenset()) -> Tally:
+    def react(self) -> None:
+        """Follow the links at once. If one has failed, whoever holds the lock must hurry too."""
+        state, intent = self._state, self._state.require_plan()
+        losing = bool(self._as_seen(intent).failed - intent.failed)
+        self._losing |= losing
+        with state.plane.hurry() if losing else nullcontext(), state.lock:
+            self.follow_links()
+
+    def go_round(self, silent: SilentError) -> Tally:
+        """Take traffic off switches that cannot be given new routes. Hold the lock."""
+        return self.follow_links(avoid=silent.nodes)
+
+    def follow_links(
+        self,
+        drain: Set[int] = frozenset(),
+        restore: Set[int] = frozenset(),
+        avoid: Set[str] = frozenset(),
+    ) -> Tally:
         """Move trunks and connections to the live routes that they already have. Hold the lock."""
-        old = self._state.require_plan()
-        drained = old.intent.drained - restore | drain
-        intent = replace(old.intent, failed=self._failed(old), drained=drained)
+        state, old = self._state, self._state.require_plan()
+        seen = self._as_seen(old)
+        new = replace(seen, drained=old.drained - restore | drain, avoided=seen.avoided | avoid)
         # Nothing may be admitted on a dead link, even if the switches refuse the move.
-        old.close_links(intent.failed | old.intent.drained)
-        if intent == old.intent:
+        close_links(state.router, seen.down)
+        if (new.failed, new.drained, new.avoided) == (old.failed, old.drained, old.avoided):
             return Tally()
-        tally = self._state.install(replace(old, intent=intent))
-        old.close_links(intent.down)
-        self.owed = self.owed or intent.down != old.intent.down
-        self._announce(old, "link-down", intent.failed - old.intent.failed, logging.WARNING)
-        self._announce(old, "link-up", old.intent.failed - intent.failed)
-        self._announce(old, "link-drained", drained - old.intent.drained)
-        self._announce(old, "link-restored", old.intent.drained - drained)
-        self.admissions.fail_over(intent.failed)
+        try:
+            tally = state.install(new)
+        except SilentError as silent:
+            return self.follow_links(drain, restore, avoid | silent.nodes)
+        self._announce(old, new)
+        self.healing.fail_over()
         return tally
 
-    def _announce(
-        self, in_force: InForce, kind: str, links: Set[int], level: int = logging.INFO
-    ) -> None:
-        for name, cable in in_force.layout.network.cables.items():
-            if cable[0] in links:
-                self._state.events.add(kind, name, level=level)
+    def _announce(self, old: Intent, new: Intent) -> None:
+        events, conditions = self._state.events, self._state.plane.links(new.layout)
+        for name, (link, *_) in new.layout.network.cables.items():
+            if link in new.failed and link not in old.failed:
+                events.add("link-down", name, conditions[link].problem, logging.WARNING)
+            elif link in old.failed and link not in new.failed:
+                events.add("link-up", name)
+            if (link in new.drained) != (link in old.drained):
+                events.add("link-drained" if link in new.drained else "link-restored", name)
+        for node in sorted(new.avoided - old.avoided):
+            events.add("switch-avoided", f'"{node}"', "it cannot take new routes", logging.WARNING)
 
     def set_drained(self, name: str, wanted: Wanted, *, drained: bool) -> Outcome:
-        with holding(self._state.lock, wanted):
-            links = frozenset(self._state.require_plan().layout.network.find_links(name))
+        """When a drain returns without a warning, the link carries nothing."""
+        state = self._state
+        with holding(state.lock, wanted):
+            links = frozenset(state.require_plan().layout.network.find_links(name))
             tally = self.follow_links(drain=links) if drained else self.follow_links(restore=links)
         outcome = Outcome()
         try:
-            if self.owed or self.planning.locked():
+            if state.replan_owed.is_set() or self._state.planning.locked():
                 outcome = self.update(0.0, wanted, topology_changed=True)
         except (InfeasibleError, PluginError) as error:
             outcome.warnings.append(str(error))
         outcome.tally += tally
-        in_force = self._state.require_plan()
-        stuck = [t for t in in_force.plan.trunks if is_stranded(t, in_force.intent.down)]
-        if drained and stuck:
-            example = f"such as {stuck[0].name}"
-            outcome.warnings.append(f"{len(stuck)} trunks have no other route, {example}")
+        if drained:
+            intent = state.require_plan()
+            if stuck := [t for t in intent.plan.trunks if is_stranded(t, intent.down)]:
+                example = f"such as {stuck[0].name}"
+                outcome.warnings.append(f"{len(stuck)} trunks have no other route, {example}")
+            outcome.tally += self.healing.restore(None, wanted, on=links)
+            outcome.warnings += self.healing.left_on(links)
+            if outcome.tally:
+                time.sleep(state.settings.settle_s)
         return outcome
 
     @contextmanager
     def interrupted(self, wanted: Wanted) -> Iterator[None]:
         """Take the updating worker from the method in force, which may be hung."""
-        old = self._state.in_force
+        old = self._state.method if self._state.intent else None
         if old:
-            old.method.retired = True
+            old.retired = True
         try:
-            with holding(self.planning, wanted):
+            with holding(self._state.planning, wanted):
                 yield
         finally:
             if old:
-                old.method.retired = False
+                old.retired = False
 
     def run_if_due(self) -> None:
         """Ask the method after a change of topology, or when its interval is over."""
-        in_force = self._state.in_force
-        if in_force is None or self._state.topology.in_doubt(in_force.layout):
+        state = self._state
+        if (intent := state.intent) is None:
             return
-        interval_s = in_force.method.has("update_paths") and in_force.plan.update_interval_s
-        waited_s = time.monotonic() - max(self._updated_at, in_force.applied_at)
-        if self.owed:
+        if state.recovering and not state.plane.in_doubt(intent.layout):
+            # A crash may have come between a change of topology and the method's answer to it.
+            if intent.down or intent.plan is not intent.applied:
+                state.replan_owed.set()
+            state.recovering = False
+        interval_s = state.method.has("update_paths") and intent.plan.update_interval_s
+        waited_s = time.monotonic() - max(self._updated_at, state.applied_at)
+        if state.replan_owed.is_set():
             self.update(0.0, always, topology_changed=True)
-        elif interval_s and waited_s >= interval_s:
+        elif interval_s and waited_s >= interval_s and not state.recovering:
             self._updated_at = time.monotonic()
             self.update(0.0, always, topology_changed=False)
 
     def update(self, time_s: float, wanted: Wanted, *, topology_changed: bool) -> Outcome:
         """Measure, ask the method, and install its answer. Admissions go on while it works."""
-        state = self._state
-        with holding(self.planning, wanted):
-            with state.lock:
-                outcome = Outcome(self.follow_links() if topology_changed else Tally())
-                self.owed = self.owed and not topology_changed
-                asked = state.require_plan()
-                now_s = state.time_s(time_s)
-                measurements = asked.router.measure(now_s, topology_changed=topology_changed)
-            try:
-                plan = next_plan(asked, measurements, topology_changed=topology_changed)
-                if plan is not None:
-                    outcome.tally += self._install(asked, plan)
-                    outcome.replanned = True
-            except RoutefwError as error:
-                if asked.method.retired:
-                    self.owed |= topology_changed
-                    return outcome
-                state.events.add("update-failed", asked.method.name, str(error), logging.ERROR)
-                raise
+        outcome = Outcome()
+        with holding(self._state.planning, wanted):
+            losing, self._losing = self._losing, False
+            while not self._ask(time_s, outcome, topology_changed=topology_changed, losing=losing):
+                topology_changed = True
+            self._state.healing_owed.set()
         return outcome
 
-    def _install(self, asked: InForce, plan: Plan) -> Tally:
-        state, document = self._state, plan_to_json(plan)
+    def _ask(
+        self, time_s: float, outcome: Outcome, *, topology_changed: bool, losing: bool
+    ) -> bool:
+        """False if the answer leads through a silent switch, and must be asked for again."""
+        state = self._state
         with state.lock:
-            now = state.require_plan()
-            if now.router is not asked.router:
-                return Tally()
-            tally = state.install(
-                replace(now, plan=plan, intent=replace(now.intent, current=document))
-            )
-            now.router.install(plan)
+            if topology_changed:
+                outcome.tally += self.follow_links()
+                state.replan_owed.clear()
+            asked, method, now_s = state.require_plan(), state.method, state.time_s(time_s)
+            measurements = state.router.measure(now_s, topology_changed=topology_changed)
+        try:
+            plan = next_plan(asked, method, measurements, topology_changed=topology_changed)
+            if plan is None:
+                return True
+            document = asked.revision.document if plan is asked.applied else plan_to_json(plan)
+            with state.plane.hurry() if losing else nullcontext(), state.lock:
+                if state.method is not method:
+                    return True
+                try:
+                    tally = state.install(
+                        replace(state.require_plan(), plan=plan, document=document)
+                    )
+                except SilentError as silent:
+                    outcome.tally += self.go_round(silent)
+                    return False
+        except RoutefwError as error:
+            if not method.retired:
+                state.events.add("update-failed", method.name, str(error), logging.ERROR)
+                raise
+            if topology_changed:
+                state.replan_owed.set()
+            return True
+        outcome.tally += tally
+        outcome.replanned = True
         level = logging.INFO if tally else logging.DEBUG
-        state.events.add("plan-updated", now.method.name, f"{tally.total()} messages", level)
-        return tally
+        state.events.add("plan-updated", method.name, f"{tally.total()} messages", level)
+        return True
+
+
+def failed_links(conditions: Sequence[Condition], before: Set[int]) -> frozenset[int]:
+    """The links to route round. One that is unknown counts as it did ``before``."""
+    return frozenset(
+        link
+        for link, (health, _) in enumerate(conditions)
+        if health == "down" or (health == "unknown" and link in before)
+    )
 
 
 def next_plan(
-    in_force: InForce, measurements: Measurements, *, topology_changed: bool
+    intent: Intent, method: IsolatedMethod, measurements: Measurements, *, topology_changed: bool
 ) -> Plan | None:
     """What the method makes of the network as it is now, or ``None`` to keep the plan."""
-    method, plan, down = in_force.method, in_force.plan, measurements.down
     if method.has("update_paths") or not topology_changed:
-        return method.update_paths(plan, measurements)
-    applied = plan_from_json(in_force.intent.applied.document)
-    rerouted = reroute(method, applied, down)
-    unchanged = rerouted is applied and in_force.intent.current == in_force.intent.applied.document
-    return None if unchanged else rerouted
+        return method.update_paths(intent.plan, measurements)
+    rerouted = reroute(method, intent.applied, measurements.down)
+    return None if rerouted is intent.plan else rerouted

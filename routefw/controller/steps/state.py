@@ -1,95 +1,81 @@
-"""What is in force, and the one place where it changes."""
+"""What is in force, and the ways in which it is replaced."""
 
-import logging
 import threading
 import time
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 from typing import NamedTuple
 
+from routefw.controller.dataplane import Change, DataPlane, Tally
 from routefw.controller.errors import NotReadyError
 from routefw.controller.events import Events
 from routefw.controller.hooks.method import AS_WRITTEN, IsolatedMethod, Workers
 from routefw.controller.intent.connection import Connection
-from routefw.controller.intent.layout import Layout
-from routefw.controller.intent.store import Intent, Store
-from routefw.controller.openflow.compiler.pipeline import compile_connection, compile_plan
-from routefw.controller.openflow.compiler.ruleset import RuleSet
-from routefw.controller.openflow.compiler.update import Tally
-from routefw.controller.openflow.fabric import NOTHING, Fabric
-from routefw.controller.openflow.ryu.switch import Switch
-from routefw.controller.openflow.topology import Topology
+from routefw.controller.intent.record import Intent
+from routefw.controller.intent.store import Store
 from routefw.controller.settings import Settings
-from routefw.formats import plan_from_json
 from routefw.model import InputError, Plan, PluginError
 from routefw.routing import Router
 
-_log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class InForce:
-    """``plan`` is ``intent.current``. ``method`` and ``router`` last until the next apply."""
-
+class Snapshot(NamedTuple):
     intent: Intent
-    plan: Plan
-    layout: Layout
-    method: IsolatedMethod
-    router: Router
-    rules: RuleSet = NOTHING
-    applied_at: float = field(default_factory=time.monotonic)
-
-    def close_links(self, down: frozenset[int]) -> None:
-        """Have the Router admit on every link but these."""
-        self.router.set_links(range(len(self.layout.hops)), up=True)
-        self.router.set_links(down, up=False)
-
-
-class Installed(NamedTuple):
-    connection: Connection
-    rules: RuleSet
-
-
-@dataclass
-class Outcome:
-    """What a request did to the switches."""
-
-    tally: Tally = field(default_factory=Counter)
-    replanned: bool = False
-    warnings: list[str] = field(default_factory=list)
+    connections: list[Connection]
+    reserved_bps: list[int]
 
 
 class State:
-    """Hold ``lock`` to change anything, and to write to a switch. No hook runs under it.
+    """Hold ``lock`` to change anything, and to write to a switch. No hook or read runs under it.
 
-    ``deciding`` comes before it, and keeps the Router in place for the whole of an admission.
+    ``deciding`` comes before it, and keeps the Router in place for the whole of a decision.
     """
 
-    def __init__(self, settings: Settings, store: Store, switches: Mapping[int, Switch]) -> None:
+    router: Router
+    """Books the connections. It comes with the first intent, and lasts until the next apply."""
+    method: IsolatedMethod
+
+    def __init__(
+        self, settings: Settings, store: Store, protocol: Callable[["State"], DataPlane]
+    ) -> None:
         self.settings = settings
         self.store = store
         self.lock, self.deciding = threading.Lock(), threading.Lock()
-        self.events = Events()
-        self.fabric = Fabric(switches, settings.settle_s)
-        self.topology = Topology(switches)
+        self.planning = threading.Lock()
+        """Held while the method is being asked, and until its answer is in force."""
+        self.events = Events(store.save_event)
         self.workers = Workers(settings, self.lock)
-        self.in_force: InForce | None = None
-        self.connections: dict[str, Installed] = {}
+        self.intent: Intent | None = None
+        self.connections: dict[str, Connection] = {}
+        self.applied_at = time.monotonic()
+        self.stirred = threading.Event()
+        """A link or a site may have changed."""
+        self.replan_owed = threading.Event()
+        """The topology has changed since the method was last asked."""
+        self.healing_owed = threading.Event()
+        """A connection that is cut may now find a route."""
+        self.recovering = False
+        """Some switches have not been heard since the restart."""
+        self._swapping = threading.Lock()
+        self.plane = protocol(self)
 
-    def require_plan(self) -> InForce:
-        if self.in_force is None:
+    def require_plan(self) -> Intent:
+        if self.intent is None:
             raise NotReadyError("no plan is in force; apply one first")
-        return self.in_force
+        return self.intent
+
+    def snapshot(self, *, connections: bool) -> Snapshot | None:
+        """Parts that belong together, without waiting for a change that is under way."""
+        with self._swapping:
+            if self.intent is None:
+                return None
+            held = list(self.connections.values()) if connections else []
+            return Snapshot(self.intent, held, self.router.state.reserved_bps.tolist())
 
     def time_s(self, given_s: float) -> float:
         """The time that hooks see: since the apply, or on a manual clock whatever was given."""
-        if self.settings.manual_clock:
-            return given_s
-        return time.monotonic() - self.require_plan().applied_at
+        return given_s if self.settings.manual_clock else time.monotonic() - self.applied_at
 
-    def prepare(self, intent: Intent, plan: Plan, layout: Layout, warnings: list[str]) -> InForce:
-        """A plan with a fresh method and Router, ready for ``install``."""
+    def bind(self, plan: Plan, warnings: list[str]) -> IsolatedMethod:
+        """A fresh instance of a plan's method."""
         try:
             method = IsolatedMethod(
                 self.workers, plan.method or AS_WRITTEN, plan.options, plan.seed
@@ -99,69 +85,79 @@ class State:
             method = IsolatedMethod(self.workers, AS_WRITTEN, {}, plan.seed)
         if method.has("admit_request"):
             self.workers.admitting.start()
-        router = Router(plan, method)
-        router.set_links(intent.down, up=False)
-        return InForce(intent, plan, layout, method, router)
+        return method
 
-    def compile(self, target: InForce) -> RuleSet:
-        intent = target.intent
-        return compile_plan(
-            *(target.plan, target.layout, intent.applied.encoding, self.fabric.numbers),
-            down=intent.down,
-            admitted_only=intent.applied.admitted_only,
-            macs=intent.macs,
-        )
-
-    def install(
+    def begin(
         self,
-        target: InForce,
-        rules: RuleSet | None = None,
-        required: Mapping[int, str] | None = None,
-    ) -> Tally:
-        """Put ``target`` in force, or raise and leave everything as it was.
+        intent: Intent,
+        method: IsolatedMethod,
+        router: Router,
+        connections: dict[str, Connection],
+    ) -> None:
+        """Take up a revision whose rules are in place, and whose Router has the connections."""
+        if self.intent:
+            self.method.retired = True
+        close_links(router, intent.down)
+        with self._swapping:
+            self.method, self.router, self.connections = method, router, connections
+            self.intent, self.applied_at = intent, time.monotonic()
+        self.healing_owed.set()
 
-        It is stored once its paths are laid and before any packet takes them. So a crash leaves
-        the old intent with some unused labels, or the new one with all that it needs.
-        """
-        old, new = self.in_force, replace(target, rules=rules or self.compile(target))
-        old_intent, old_rules = (old.intent, old.rules) if old else (None, NOTHING)
-        self.fabric.pin(old_rules)
-        sent = self.fabric.replace(
-            old_rules,
-            new.rules,
-            commit=lambda: self.store.save_intent(new.intent, new.rules.numbers.by_name),
-            undo=lambda: self.store.save_intent(old_intent, old_rules.numbers.by_name),
-            required=required or {},
-        )
-        self.in_force = new
-        return Counter(sent)
+    def install(self, intent: Intent) -> Tally:
+        """Put a variant of the revision in force, or raise and leave everything as it was."""
+        old = self.require_plan()
+        with self.plane.compile(intent) as change:
+            change.make()
+            with self.store.saving(intent, change.numbers):
+                change.move()
+        if intent.down != old.down:
+            self.replan_owed.set()
+        if intent.plan is not old.plan:
+            self.router.install(intent.plan)
+        close_links(self.router, intent.down)
+        self.healing_owed.set()
+        self.intent = intent
+        return change.sent
 
-    def compile_connection(self, connection: Connection) -> RuleSet:
-        in_force = self.require_plan()
-        encoding = in_force.intent.applied.encoding
-        return compile_connection(connection, in_force.layout, encoding, self.fabric.numbers)
+    def install_connection(self, connection: Connection, change: Change) -> Tally:
+        """Put a connection on its route, or raise and leave it as it was."""
+        old = self.connections.get(connection.id)
+        with change:
+            change.make()
+            self.store.save_connection(connection, change.numbers)
+            try:
+                change.move()
+            except BaseException:
+                if old:
+                    self.store.save_connection(old, change.old_numbers)
+                else:
+                    self.store.delete_connection(connection.id)
+                raise
+        self.connections[connection.id] = connection
+        return change.sent
 
-    def recover(self) -> None:
-        """Take up the stored intent with the numbers that it had, so that no rule has to change."""
+    def recover(self) -> list[str]:
+        """Take up the stored intent. Returns warnings."""
         if not (stored := self.store.intent()):
-            return
+            return []
         intent, numbers = stored
-        connections = list(self.store.connections())
-        held = [numbers, *(numbers for _, numbers in connections)]
-        for numbers in held:
-            self.fabric.numbers.hold(numbers)
-        plan, warnings = plan_from_json(intent.current), list[str]()
-        in_force = self.prepare(intent, plan, Layout(plan.scenario), warnings)
-        self.in_force = replace(in_force, rules=self.compile(in_force))
-        self.fabric.adopt(self.in_force.rules)
+        connections, warnings = list(self.store.connections()), list[str]()
+        method = self.bind(intent.plan, warnings)
+        router = Router(intent.plan, method)
         for connection, _ in connections:
-            rules = self.compile_connection(connection)
-            self.fabric.adopt(rules)
-            self.connections[connection.id] = Installed(connection, rules)
-            in_force.router.restore(connection.id, connection.request, connection.decision)
-        for numbers in held:
-            self.fabric.numbers.release(numbers)
-        for warning in warnings:
-            _log.warning("%s", warning)
-        detail = f"{len(plan.trunks)} trunks, {len(connections)} connections"
-        self.events.add("recovered", f"revision {intent.revision}", detail)
+            router.restore(connection.id, connection.request, connection.decision)
+        self.plane.adopt(intent, numbers, connections)
+        self.recovering = True
+        self.begin(intent, method, router, {held.id: held for held, _ in connections})
+        detail = f"{len(intent.plan.arrays.trunks)} trunks, {len(connections)} connections"
+        self.events.add("recovered", f"revision {intent.revision.number}", detail)
+        return warnings
+
+
+def close_links(router: Router, down: frozenset[int]) -> None:
+    """Have a Router admit on every link but these."""
+    closed = router.ledger.down
+    if closed - down:
+        router.set_links(closed - down, up=True)
+    if down - closed:
+        router.set_links(down - closed, up=False)

@@ -35,7 +35,7 @@ class Numbers:
         self._latest: dict[Pool, int] = {}
 
     def count(self, kind: Kind) -> int:
-        return sum(len(taken) for pool, taken in self._taken.items() if pool[1] == kind)
+        return sum(len(taken) for pool, taken in list(self._taken.items()) if pool[1] == kind)
 
     def hold(self, numbers: Mapping[Name, int]) -> None:
         for name, number in numbers.items():

@@ -1,13 +1,10 @@
 """From the entries that a switch has to those it should have, in an order that it accepts."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from routefw.controller.dataplane import Verb
 from routefw.controller.openflow.compiler.entries import TRANSIT, Entry, Flow, Group, Key
-
-Verb = Literal["add", "change", "remove"]
-Tally = Counter[Verb]
 
 
 class Edit(NamedTuple):

@@ -6,6 +6,7 @@ import socket
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,8 @@ _NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 class Channel:
     """Has the part of a socket's interface that os-ken's ``Datapath`` uses.
 
-    Any failure reads as the end of the stream: os-ken would retry a TLS error for ever.
+    A write never waits for the switch. Any failure reads as the end of the stream: os-ken would
+    retry a TLS error for ever.
     """
 
     def __init__(self, sock: socket.socket, timeout_s: float, probe: Callable[[], None]) -> None:
@@ -27,6 +29,9 @@ class Channel:
         self._timeout_ms = timeout_s * 1000
         self._probe = probe
         self._unread = memoryview(b"")
+        self._listening = False
+        self._backlog: deque[memoryview] = deque()
+        self._queueing = threading.Lock()
         # OpenSSL allows one call at a time on a connection.
         self._calling = threading.Lock()
         self._readable, self._writable = select.poll(), select.poll()
@@ -51,7 +56,7 @@ class Channel:
         silences = 0
         while silences < _PROBES and not (self.deadline and time.monotonic() > self.deadline):
             decrypted = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()
-            if not (decrypted or self._readable.poll(self._timeout_ms / _PROBES)):
+            if not (decrypted or self._listen()):
                 silences += 1
                 self._probe()
                 continue
@@ -64,20 +69,49 @@ class Channel:
                 break
         return b""
 
+    def _listen(self) -> bool:
+        self._listening = True
+        try:
+            return bool(self._readable.poll(self._timeout_ms / _PROBES))
+        finally:
+            self._listening = False
+
+    def is_drained(self) -> bool:
+        """Whether all that the switch has said has been dealt with."""
+        unread = select.poll()
+        with contextlib.suppress(ValueError):  # The socket is closed.
+            unread.register(self._socket, select.POLLIN)
+        return not unread.poll(0) and self._listening
+
     def sendall(self, data: bytes) -> None:
-        """Send everything, or shut the channel down. Callers take turns."""
-        unsent = memoryview(data)
-        while unsent:
-            try:
+        """What the socket has no room for is left to a thread, which sends it or shuts down."""
+        with self._queueing:
+            if self._backlog:
+                self._backlog.append(memoryview(data))
+            elif unsent := self._send_some(memoryview(data)):
+                self._backlog.append(unsent)
+                threading.Thread(target=self._send_backlog, daemon=True).start()
+
+    def _send_some(self, unsent: memoryview) -> memoryview:
+        try:
+            while unsent:
                 with self._calling:
                     unsent = unsent[self._socket.send(unsent[:_CHUNK]) :]
-            except _NOT_YET:
-                if not self._writable.poll(self._timeout_ms):
-                    self.shutdown()
-                    return
-            except OSError:
+        except _NOT_YET:
+            return unsent
+        except OSError:
+            self.shutdown()
+        return unsent[:0]
+
+    def _send_backlog(self) -> None:
+        while True:
+            if not self._writable.poll(self._timeout_ms):
                 self.shutdown()
-                return
+            with self._queueing:
+                if unsent := self._send_some(self._backlog.popleft()):
+                    self._backlog.appendleft(unsent)
+                if not self._backlog:
+                    return
 
     def shutdown(self, *_: int) -> None:
         """End the stream in both directions, which wakes the reader."""

@@ -1,10 +1,11 @@
 """Questions for a switch: its features, its tables and its counters."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from routefw.controller.dataplane import Counters
 from routefw.controller.errors import SwitchError
 from routefw.controller.openflow.compiler.entries import (
     COOKIE,
@@ -14,15 +15,8 @@ from routefw.controller.openflow.compiler.entries import (
     Entry,
 )
 from routefw.controller.openflow.ryu import wire
+from routefw.controller.openflow.ryu.lag import Lags
 from routefw.controller.openflow.ryu.switch import Exchange, Features, Switch
-
-
-class PortCounters(NamedTuple):
-    """What a port has sent."""
-
-    packets: int
-    bytes: int
-    dropped: int
 
 
 def read_features(switch: Switch) -> Features:
@@ -63,14 +57,18 @@ def read_tables(switch: Switch) -> Entries:
     return {entry.key: entry for entry in entries}
 
 
-def read_ports(switches: list[Switch]) -> dict[tuple[int, int], PortCounters]:
+def read_ports(
+    switches: list[Switch], lags: Lags, patience_s: float
+) -> dict[tuple[int, int], Counters]:
     """By datapath id and port. All switches are asked first, so that the times are close."""
-    asked = [(s, s.ask([wire.built(parser.OFPPortStatsRequest(s))])) for s in switches]
+    asked = {s: s.ask([wire.built(parser.OFPPortStatsRequest(s))]) for s in switches}
+    lags.wait(asked, lambda: patience_s)
     return {
-        (switch.id, port.port_no): PortCounters(
+        (switch.id, port.port_no): Counters(
             port.tx_packets, port.tx_bytes, _supported(port.tx_dropped)
         )
-        for switch, exchange in asked
+        for switch, exchange in asked.items()
+        if exchange.confirmed
         for port in _answers(switch, exchange)
     }
 

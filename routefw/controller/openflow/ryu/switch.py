@@ -3,8 +3,10 @@
 import socket
 import struct
 import threading
+import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,6 +22,10 @@ from routefw.controller.openflow.ryu.channel import Channel
 _HEADER = struct.Struct("!BBHI")
 _UNANSWERED = 0
 """The transaction id of messages whose fate we do not follow."""
+_MANY = 20
+"""So many messages show a switch's pace, rather than the delay on the way to it."""
+_USUAL_PACE_S, _SLOWEST_PACE_S = 0.002, 0.05
+_LONGEST_DELAY_S = 0.5
 
 
 class Features(NamedTuple):
@@ -36,11 +42,20 @@ class Exchange:
 
     first_xid: int
     barrier_xid: int
+    work: int
+    """How many messages the switch has to carry out before it can answer."""
+    asked_at: float = field(default_factory=time.monotonic)
     replies: list[Any] = field(default_factory=list)
     errors: list[tuple[int, str]] = field(default_factory=list)
     """The transaction id and the name of each error."""
     confirmed: bool = False
+    ended: bool = False
     over: threading.Lock = field(default_factory=threading.Lock)
+
+    def end(self) -> None:
+        self.ended = True
+        with suppress(RuntimeError):  # It was given up, and is answered after all.
+            self.over.release()
 
 
 class Switch(Datapath):
@@ -56,6 +71,17 @@ class Switch(Datapath):
         """While the tables are being read again, the keys that were edited meanwhile."""
         self.problem = ""
         """Why the tables are not as they should be."""
+        self.warning = ""
+        """Something that the operator should know, though the switch is in use."""
+        self.suspect = False
+        """It has fallen silent. Nothing is written to it until it answers and is read again."""
+        self.heard_at = time.monotonic()
+        self.answer_s = 0.0
+        """How long its latest answer took."""
+        self.prompt_at = 0.0
+        """Since this time it has answered one question, and then another."""
+        self._asked_at = self._delay_s = 0.0
+        self._pace_s = _USUAL_PACE_S
         self.name = address
         self._timeout_s = timeout_s
         self._sending = threading.Lock()
@@ -76,7 +102,7 @@ class Switch(Datapath):
             with self._sending:
                 self._ended = True
                 while self._exchanges:
-                    self._exchanges.popleft().over.release()
+                    self._exchanges.popleft().end()
 
     def set_state(self, state: str) -> None:
         self.state = state
@@ -94,39 +120,85 @@ class Switch(Datapath):
             self.disconnect()
 
     def _probe(self) -> None:
-        # A write in progress has its own timeout, and the reader must never wait behind it.
-        if not self._sending.locked():
-            self.tell(wire.Message(ofp.OFPT_ECHO_REQUEST))
+        self.tell(wire.Message(ofp.OFPT_ECHO_REQUEST))
 
     def tell(self, message: wire.Message) -> None:
         """Send a message and expect nothing."""
         self.send(_framed(message, _UNANSWERED))
 
-    def ask(self, messages: Sequence[wire.Message]) -> Exchange:
-        """Send messages and a barrier in one write. Message *n* has the id ``first_xid + n``."""
+    def ask(self, messages: Sequence[wire.Message], work: int = 0) -> Exchange:
+        """Send messages and a barrier in one write. Message *n* has the id ``first_xid + n``.
+
+        ``work`` counts the earlier messages that these set going, as the commit of a bundle does.
+        """
+        work += len(messages)
+        if messages and work >= _MANY:
+            self.ask([])  # Much work earns time, but only for a switch that is there to begin it.
         with self._sending:
             first = self._next_xid if self._next_xid + len(messages) < 2**32 else 1
             self._next_xid = first + len(messages) + 1
-            exchange = Exchange(first, self._next_xid - 1)
+            exchange = Exchange(first, self._next_xid - 1, work, ended=self._ended)
             if not self._ended:
+                numbered = enumerate([*messages, wire.BARRIER], first)
+                data = b"".join([_framed(message, xid) for xid, message in numbered])
                 exchange.over.acquire()
                 self._exchanges.append(exchange)
-                numbered = enumerate([*messages, wire.BARRIER], first)
-                self.socket.sendall(b"".join([_framed(message, xid) for xid, message in numbered]))
+                self.socket.sendall(data)
         return exchange
 
-    def wait(self, exchange: Exchange) -> Exchange:
-        """Raises ``SwitchError`` if the switch goes away, or stays but never answers."""
-        if not exchange.over.acquire(timeout=4 * self._timeout_s):
+    def has_ended(self, exchange: Exchange, wait_s: float) -> bool:
+        """A switch that stays but never answers is disconnected."""
+        if exchange.ended or exchange.over.acquire(timeout=wait_s):
+            return True
+        if time.monotonic() - max(exchange.asked_at, self.heard_at) > 4 * self._timeout_s:
             self.disconnect()
+        return False
+
+    def wait(self, exchange: Exchange) -> Exchange:
+        """Raises ``SwitchError`` if the switch goes away, or is given up."""
+        while not self.has_ended(exchange, 1.0):
+            pass
         if not exchange.confirmed:
             self.tables = None
-            raise SwitchError(f"switch {self.name} disconnected before it confirmed")
+            what = "disconnected before it confirmed" if self._ended else "does not answer"
+            raise SwitchError(f"switch {self.name} {what}")
         return exchange
+
+    def give_up(self) -> None:
+        """Wait no longer for its answers. What it holds is unknown from here on."""
+        self.suspect, self.tables = True, None
+        for exchange in list(self._exchanges):
+            exchange.end()
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._exchanges or self._ended)
+
+    def due_at(self) -> float | None:
+        """When its next answer should come, by its usual delay and pace."""
+        try:
+            oldest = self._exchanges[0]
+        except IndexError:
+            return None
+        allowed_s = min(3 * self._delay_s, _LONGEST_DELAY_S) + oldest.work * self._pace_s
+        return max(oldest.asked_at, self.heard_at) + allowed_s
+
+    def _note_answer(self, exchange: Exchange) -> None:
+        now = time.monotonic()
+        self.answer_s = now - max(exchange.asked_at, self.heard_at)
+        if exchange.work >= _MANY:
+            pace_s = 2 * self.answer_s / exchange.work
+            self._pace_s = min(max(pace_s, self._pace_s / 2, _USUAL_PACE_S), _SLOWEST_PACE_S)
+        elif self.answer_s < 2 * _LONGEST_DELAY_S:
+            self._delay_s += (self.answer_s - self._delay_s) / 4
+        if exchange.asked_at >= self.heard_at:
+            self.prompt_at = self._asked_at
+        self.heard_at, self._asked_at = now, exchange.asked_at
 
     def heard_reply(self, message: Any) -> None:
         if self._exchanges:
             self._exchanges[0].replies.append(message)
+            self.heard_at = time.monotonic()
 
     def heard_error(self, xid: int, name: str) -> None:
         if self._exchanges and xid != _UNANSWERED:
@@ -134,9 +206,10 @@ class Switch(Datapath):
 
     def heard_barrier(self, xid: int) -> None:
         if self._exchanges and self._exchanges[0].barrier_xid == xid:
+            self._note_answer(self._exchanges[0])
             exchange = self._exchanges.popleft()
             exchange.confirmed = True
-            exchange.over.release()
+            exchange.end()
 
     def is_live(self, port_number: int) -> bool:
         port = self.ports.get(port_number)

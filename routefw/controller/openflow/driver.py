@@ -1,0 +1,235 @@
+"""OpenFlow switches, as the ``DataPlane`` that the controller's core sees."""
+
+import logging
+import queue
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+
+from routefw.controller.background import TICK_S, Background
+from routefw.controller.dataplane import Change, Condition, Counters, Device, Outcome, Tally
+from routefw.controller.errors import NotReadyError, refuse_if_any
+from routefw.controller.intent.connection import Connection
+from routefw.controller.intent.layout import Layout
+from routefw.controller.intent.record import Intent, Numbering
+from routefw.controller.openflow import fitness
+from routefw.controller.openflow.arp import ArpProxy
+from routefw.controller.openflow.cabling import Cabling
+from routefw.controller.openflow.change import Apply, ConnectionChange, Reroute
+from routefw.controller.openflow.compiler.numbers import Numbers
+from routefw.controller.openflow.compiler.pipeline import compile_connection, compile_plan
+from routefw.controller.openflow.compiler.ruleset import RuleSet
+from routefw.controller.openflow.fabric import NOTHING, Fabric
+from routefw.controller.openflow.ryu.app import RoutingApp
+from routefw.controller.openflow.ryu.frames import Arp, Probe, read_frame
+from routefw.controller.openflow.ryu.reading import read_ports
+from routefw.controller.openflow.ryu.switch import Switch
+from routefw.controller.openflow.topology import Topology
+from routefw.controller.openflow.upkeep import Upkeep
+from routefw.controller.steps.state import State
+from routefw.controller.waiting import LONGEST_WAIT_S, Wanted, wait_for
+from routefw.model import Inventory, Scenario, Site
+
+_COUNTERS_PATIENCE_S = 0.1
+
+
+class OpenFlow:
+    def __init__(self, state: State, background: Background) -> None:
+        self.app = RoutingApp(self, min(state.settings.switch_timeout_s, LONGEST_WAIT_S))
+        self._state = state
+        self._background = background
+        self._switches = self.app.switches
+        self._fabric = Fabric(self._switches, state.settings.settle_s)
+        self._topology = Topology(self._switches)
+        self._cabling = Cabling(self._switches)
+        self._upkeep = Upkeep(state, self._fabric, self._topology)
+        self._arp: ArpProxy | None = None
+        self._rules: dict[str | None, RuleSet] = {}
+        """In force: each connection's by its id, and the plan's under ``None``."""
+
+    def start(self) -> None:
+        self._background.repeat(self._hear_packet, 0.0)
+        self._background.repeat(self._upkeep.beat, TICK_S)
+        self._background.repeat(self._upkeep.tidy, TICK_S)
+
+    def switch_connected(self, switch: Switch) -> None:
+        self._upkeep.take_on(switch, "switch-connected")
+
+    def switch_disconnected(self, switch: Switch) -> None:
+        self._topology.note_departure(switch.id)
+        if not self._background.stopping.is_set():
+            self._state.events.add("switch-disconnected", switch.name, level=logging.WARNING)
+
+    def port_changed(self) -> None:
+        self._state.stirred.set()
+
+    def _hear_packet(self) -> None:
+        try:
+            dpid, port, data = self.app.packets.get(timeout=TICK_S)
+        except queue.Empty:
+            return
+        frame, intent = read_frame(data), self._state.intent
+        if isinstance(frame, Probe):
+            self._cabling.hear(frame, (dpid, port))
+        elif isinstance(frame, Arp) and intent:
+            if self._arp is None or self._arp.layout is not intent.layout:
+                self._arp = ArpProxy(self._state, self._switches, intent.layout)
+            self._arp.hear(dpid, port, frame)
+
+    @property
+    def labels(self) -> int:
+        return self._fabric.numbers.count("label") + self._fabric.numbers.count("vlan")
+
+    @property
+    def edits(self) -> Tally:
+        return self._fabric.sent
+
+    def devices(self, layout: Layout | None) -> list[Device]:
+        nodes, switches = layout.nodes if layout else {}, dict(self._switches)
+        return [
+            _device(nodes.get(dpid, ""), dpid, switches.get(dpid))
+            for dpid in [*nodes, *sorted(switches.keys() - nodes.keys())]
+        ]
+
+    def links(self, layout: Layout, only: Iterable[int] | None = None) -> list[Condition]:
+        hops = layout.hops if only is None else [layout.hops[link] for link in only]
+        return [self._topology.hop_condition(layout, hop) for hop in hops]
+
+    def site(self, layout: Layout, site: Site) -> Condition:
+        return self._topology.port_condition(layout, layout.dpids[site.node], site.port)
+
+    def in_doubt(self, layout: Layout) -> frozenset[str]:
+        return self._topology.in_doubt(layout)
+
+    def settled(self) -> bool:
+        unread = any(switch.tables is None for switch in list(self._switches.values()))
+        return not (unread or self._upkeep.busy)
+
+    def counters(self, layout: Layout) -> dict[int, Counters]:
+        switches = [switch for dpid in layout.nodes if (switch := self._fabric.known(dpid))]
+        ports = read_ports(switches, self._fabric.lags, _COUNTERS_PATIENCE_S)
+        return {link: ports[hop[:2]] for link, hop in enumerate(layout.hops) if hop[:2] in ports}
+
+    def absent(self, dpids: Mapping[str, int]) -> list[str]:
+        def why(dpid: int) -> str:
+            silent = (switch := self._switches.get(dpid)) and switch.suspect
+            return "does not answer" if silent else "is not connected by OpenFlow 1.3"
+
+        return [
+            f'switch "{node}" (datapath id {dpid:016x}) {why(dpid)}'
+            for node, dpid in dpids.items()
+            if not self._fabric.known(dpid)
+        ]
+
+    def check(self, intent: Intent, wait_s: float, wanted: Wanted, *, is_new: bool) -> list[str]:
+        layout, needed, warnings = intent.layout, intent.needed, list[str]()
+        if self.absent(needed):
+            # A plan that cannot be compiled is the better thing to report, and needs no wait.
+            _compiled(intent, None)
+            wait_for(lambda: not self.absent(needed), wait_s, wanted)
+            refuse_if_any(self.absent(needed))
+        if is_new:
+            switches = [s for dpid in needed.values() if (s := self._fabric.known(dpid))]
+            given = intent.plan.scenario.inventory
+            sites = given.sites if given else ()
+            refuse_if_any(list(fitness.missing_ports(layout, switches, sites, warnings)))
+            self._check_cabling(intent, wanted)
+        return warnings
+
+    def _check_cabling(self, intent: Intent, wanted: Wanted) -> None:
+        problems = self._cabling.problems(intent.layout, intent.drained, wanted)
+        # A probe is also lost if somebody has deleted the rule that hears it.
+        if problems and self.audit(wanted).tally:
+            problems = self._cabling.problems(intent.layout, intent.drained, wanted)
+        refuse_if_any(self.absent(intent.needed) or problems)
+
+    def check_ingress(self, layout: Layout, node: str) -> None:
+        switch = self._fabric.known(layout.dpids[node])
+        if switch and not switch.features.meters:
+            raise NotReadyError(f'switch "{node}" has no meters, which a connection needs')
+
+    def discover(self, scenario: Scenario, wait_s: float, wanted: Wanted) -> Inventory:
+        wait_for(lambda: not self.absent(self._cabling.identify(scenario)), wait_s, wanted)
+        refuse_if_any(self.absent(self._cabling.identify(scenario)))
+        return self._cabling.discover(scenario, wanted)
+
+    def audit(self, wanted: Wanted) -> Outcome:
+        return self._upkeep.audit(wanted)
+
+    def tidy(self) -> None:
+        self._upkeep.tidy()
+        self._upkeep.retry_repairs()
+
+    def hurry(self) -> AbstractContextManager[None]:
+        return self._fabric.hurry()
+
+    def compile(self, intent: Intent, *, applying: bool = False) -> Change:
+        rules = _compiled(intent, self._fabric.numbers)
+        if applying:
+            self._check_features(intent, rules)
+        return self._change(Apply if applying else Reroute, intent, None, rules)
+
+    def _check_features(self, intent: Intent, rules: RuleSet) -> None:
+        problems, mpls = [], intent.encoding == "mpls"
+        for node, dpid in intent.layout.dpids.items():
+            if switch := self._fabric.known(dpid):
+                switch.name = f'"{node}"'
+                problems += fitness.missing_features(node, switch.features, rules, dpid, mpls)
+        refuse_if_any(problems)
+
+    def compile_connection(self, intent: Intent, connection: Connection) -> Change:
+        rules = compile_connection(connection, intent.layout, intent.encoding, self._fabric.numbers)
+        return self._change(ConnectionChange, intent, connection.id, rules)
+
+    def _change(
+        self,
+        kind: type[Reroute | ConnectionChange],
+        intent: Intent,
+        owner: str | None,
+        rules: RuleSet,
+    ) -> Change:
+        old, keep = self._rules.get(owner, NOTHING), partial(self._rules.__setitem__, owner)
+        return kind(self._fabric, self._topology, intent, old, rules, keep)
+
+    def remove_connection(self, name: str) -> None:
+        self._fabric.remove(self._rules.pop(name))
+
+    def adopt(
+        self,
+        intent: Intent,
+        numbers: Numbering,
+        connections: Sequence[tuple[Connection, Numbering]],
+    ) -> None:
+        fabric, layout = self._fabric, intent.layout
+        held = [numbers, *(own for _, own in connections)]
+        for own in held:
+            fabric.numbers.hold(own)
+        self._rules[None] = _compiled(intent, fabric.numbers)
+        fabric.adopt(self._rules[None])
+        for connection, _ in connections:
+            rules = compile_connection(connection, layout, intent.encoding, fabric.numbers)
+            self._rules[connection.id] = rules
+            fabric.adopt(rules)
+        for own in held:
+            fabric.numbers.release(own)
+
+
+def _compiled(intent: Intent, in_use: Numbers | None) -> RuleSet:
+    return compile_plan(
+        *(intent.plan, intent.layout, intent.encoding, in_use),
+        down=intent.down,
+        admitted_only=intent.admitted_only,
+        macs=intent.macs,
+    )
+
+
+def _device(name: str, dpid: int, switch: Switch | None) -> Device:
+    if switch is None:
+        return Device(name, dpid)
+    tables = switch.tables
+    kinds = Counter(key[0] for key in list(tables or ()))
+    groups, meters = kinds.pop("group", 0), kinds.pop("meter", 0)
+    ready = tables is not None and not switch.problem
+    counts = kinds.total(), groups, meters
+    return Device(name, dpid, True, ready, switch.suspect, *counts, switch.problem, switch.warning)
