@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from routefw._compiling import announce_compilation, kernel
-from routefw.model.arrays import offsets_of
+from routefw.model.arrays import offsets_of, sums
 
 announce_compilation("routefw.optimize", "the optimiser's inner loops")
 
@@ -125,7 +125,7 @@ class Mix:
 
     def completed(self, commodities: int) -> "Mix":
         """With an empty path for whatever part of a commodity has no share."""
-        missing = 1 - np.bincount(self.paths.owners, self.shares, commodities)
+        missing = 1 - sums(self.paths.owners, self.shares, commodities)
         short = np.flatnonzero(missing > 1e-12)
         return self.plus(Paths.empty(short), missing[short])
 
@@ -135,7 +135,7 @@ class Mix:
     def admitted(self, commodities: int) -> Floats:
         """The part of each commodity that is on real paths."""
         carried = self.shares * (self.paths.sizes > 0)
-        return np.bincount(self.paths.owners, carried, commodities).astype(float)
+        return sums(self.paths.owners, carried, commodities)
 
 
 def least_of_each(owners: Indices, values: Floats, count: int) -> tuple[Floats, Indices]:

@@ -46,7 +46,7 @@ class Smoothing:
         Most commodities are too small to matter yet, and passing them over saves most of a round.
         """
         mbps, part = self._goal.mbps, np.clip(self._surplus, self.gap / 2, self.gap)
-        return part * self._size / np.count_nonzero(mbps) / np.maximum(mbps, 1e-100)
+        return float(part * self._size / np.count_nonzero(mbps)) / np.maximum(mbps, 1e-100)
 
     def advance(
         self, mix: Mix, offered: Paths, loads_mbps: Floats, surplus: float, proven_gap: float

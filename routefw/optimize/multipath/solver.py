@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from routefw.model import Network
 from routefw.optimize.multipath.goals import Bounds, Effort, Goal, Race
@@ -30,6 +31,11 @@ class Solver:
     Between solves, ``mix`` has each commodity wholly on live paths, or on the empty path if it is
     not ``routable``. ``admitted`` is the part of it that the last solve carried.
     """
+
+    mix: Mix
+    routable: NDArray[np.bool_]
+    _master: Master | None
+    _warm: bool
 
     def __init__(
         self, network: Network, count: int, offers: Offers, start: Mix | None = None
@@ -115,7 +121,7 @@ class Solver:
             self.routable[shortest.owners] = True
             mix = mix.plus(shortest, np.ones(len(shortest))).completed(count)
         self.mix, self._warm = mix.in_use(), False
-        self._master: Master | None = None
+        self._master = None
 
     def _smooth(self, race: Race, mix: Mix, loads_mbps: Floats) -> Mix:
         """Rounds of smoothing: at least one, however late it is."""
