@@ -1,7 +1,6 @@
 """Follows links as they fail, drain and return, and runs the method's updates."""
 
 import logging
-import threading
 import time
 from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager, nullcontext
