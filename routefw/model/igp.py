@@ -152,6 +152,14 @@ class Igp:
         """How many shortest paths each pair has. It can be more than any integer holds."""
         return self._counts[self._states(sources, targets)]
 
+    def longest(self, sources: Ints, targets: Ints, per_link: Floats) -> Floats:
+        """The largest sum of a value, of zero or more, over any of each pair's shortest paths."""
+        hops, totals = self._hops, np.zeros(self._distances.size)
+        for wave in hops.waves:
+            offers = totals[hops.after[wave]] + per_link[hops.links[wave]]
+            np.maximum.at(totals, hops.before[wave], offers)
+        return totals[self._states(sources, targets)]
+
     def intact(self, usable: Mask) -> "Intact":
         """What still arrives when some links break, and the routers have not reacted."""
         shares = self._hops.shares * usable[self._hops.links]

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from routefw.model.arrays import frozen
 from routefw.model.errors import InputError, require_amount, unknown
+from routefw.model.traffic import as_names
+
+_FIBRE_KM_PER_S = 200_000
 
 Path = tuple[int, ...]
 """Link ids, in order from source to target."""
@@ -27,7 +30,10 @@ class Node:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """One direction of a cable. ``id`` is its index in ``Network.links`` and in every array."""
+    """One direction of a cable. ``id`` is its index in ``Network.links`` and in every array.
+
+    ``tags`` are names, such as "satellite", by which a service may avoid it.
+    """
 
     id: int
     source: str
@@ -39,8 +45,11 @@ class Link:
     length_km: float | None = None
     delay_s: float | None = None
     srlgs: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if type(self.tags) is not tuple:
+            object.__setattr__(self, "tags", as_names(self.tags))
         # One quick test; the slower one that finds the cause runs only on a fault.
         if not (
             self.source != self.target
@@ -154,6 +163,13 @@ class Network:
     @cached_property
     def costs(self) -> NDArray[np.float64]:
         return frozen([link.cost for link in self.links], np.float64)
+
+    @cached_property
+    def delays_s(self) -> NDArray[np.float64]:
+        """Each link's delay; without one, that of light in fibre over its length; else 0."""
+        by_length = ((link.length_km or 0) / _FIBRE_KM_PER_S for link in self.links)
+        given = zip(self.links, by_length, strict=True)
+        return frozen([s if k.delay_s is None else k.delay_s for k, s in given], np.float64)
 
     def usable(self, down: Iterable[int] = (), *, duplex: bool = False) -> NDArray[np.bool_]:
         """Which links can carry traffic. Duplex traffic needs the reverse of each too."""

@@ -89,6 +89,13 @@ class Steering:
         with np.errstate(over="ignore"):
             return np.multiply.reduceat(self._leg_counts, self.lists.offsets[:-1])
 
+    def longest(self, per_link: Floats) -> Floats:
+        """For each list, the largest sum of a value by link over any of its routes."""
+        legs, totals = self.legs, per_link[self.legs.links]
+        for duplex, at in legs.by_igp():
+            totals[at] = self.igp(duplex).longest(legs.starts[at], legs.ends[at], per_link)
+        return np.add.reduceat(totals, self.lists.offsets[:-1])
+
     def routes(self, demands: Ints | None = None) -> RouteArrays:
         """The explicit routes of some demands, or of all. Refuses more than memory can hold."""
         rows = np.arange(len(self.lists)) if demands is None else self._rows_of(demands)

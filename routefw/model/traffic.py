@@ -1,6 +1,7 @@
 """Services, and the demands that use them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,11 @@ from routefw.model.series import Series
 
 DemandKey = tuple[str, str, str, str | None]
 """Source, target, service and VPN. A scenario has one demand for each."""
+
+
+def as_names(names: str | Iterable[str]) -> tuple[str, ...]:
+    """One name alone must not be taken for its letters."""
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +52,8 @@ class Service:
     """A class of traffic.
 
     A planner reserves ``mbps / overbooking`` for a demand. A call earns ``revenue_per_mbps``
-    times its effective bandwidth.
+    times its effective bandwidth. Its routes should keep within ``hop_limit`` and ``max_delay_s``,
+    and off every link that has one of the tags in ``avoid``.
     """
 
     name: str
@@ -56,9 +63,14 @@ class Service:
     hop_limit: int | None = None
     overbooking: float = 1.0
     dscp: int = 0
+    avoid: tuple[str, ...] = ()
+    max_delay_s: float | None = None
 
     def __post_init__(self) -> None:
         where = f'service "{self.name}"'
+        object.__setattr__(self, "avoid", as_names(self.avoid))
+        if self.max_delay_s is not None:
+            require_amount(self.max_delay_s, f"{where}: the delay bound", positive=True)
         require_amount(self.revenue_per_mbps, f"{where}: revenue")
         require_amount(self.overbooking, f"{where}: overbooking", positive=True)
         if self.hop_limit is not None and self.hop_limit < 1:

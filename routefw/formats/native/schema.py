@@ -34,6 +34,7 @@ SPELLINGS = {
     "capacity": "capacity_mbps",
     "bandwidth": "bandwidth_mbps",
     "delay": "delay_s",
+    "max_delay": "max_delay_s",
     "length": "length_km",
     "holding": "holding_s",
     "period": "period_s",
@@ -123,6 +124,8 @@ class LinkEntry(TypedDict, total=False):
     delay_s: Annotated[Duration, _or_with_unit("delay")]
     srlgs: tuple[Name, ...]
     """The shared-risk groups that it belongs to."""
+    tags: tuple[Name, ...]
+    """Names by which a service may avoid it."""
     one_way: bool
     id: Whole
     """In a directed file: its position in the list, from 0."""
@@ -155,6 +158,10 @@ class ServiceEntry(TypedDict, total=False):
     hop_limit: Whole
     overbooking: Number
     dscp: Whole
+    avoid: tuple[Name, ...]
+    """Its routes keep off the links that have any of these tags."""
+    max_delay_s: Annotated[Duration, _or_with_unit("max_delay")]
+    """The most that the delays of a route's links may add up to."""
 
 
 @_entry
