@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal, get_args
 
 from routefw.analysis.loads import max_utilization
@@ -11,7 +12,7 @@ from routefw.model import InputError, Network, Plan, unknown
 from routefw.routing import Reaction
 from routefw.routing.rerouting import protected_demands
 
-FailureKind = Literal["links", "nodes", "srlgs"]
+FailureKind = Literal["links", "nodes", "srlgs", "pairs"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def study_failures(
 ) -> list[Failure]:
     """Fail each cable, node or shared-risk group in turn."""
     network, protected = plan.scenario.network, protected_demands(plan)
-    cases, failures = _cases(network, kind), list[Failure]()
+    cases, failures = failure_cases(network, kind), list[Failure]()
     outcomes = FailureSweep(plan, reaction).run(cases.values())
     for name, (loads, losers, lost, note) in zip(cases, outcomes, strict=True):
         losses = float(lost.sum()), float(lost[protected[losers]].sum())
@@ -44,9 +45,13 @@ def study_failures(
     return failures
 
 
-def _cases(network: Network, kind: FailureKind) -> Mapping[str, tuple[int, ...]]:
+def failure_cases(network: Network, kind: FailureKind) -> Mapping[str, tuple[int, ...]]:
+    """The failures of one kind by name, each with the ids of the links that it takes down."""
     if kind == "links":
         return network.cables
+    if kind == "pairs":
+        pairs = combinations(network.cables.items(), 2)
+        return {f"{a} + {b}": first + second for (a, first), (b, second) in pairs}
     if kind == "nodes":
         return {name: network.links_at(name) for name in network.index}
     if kind != "srlgs":

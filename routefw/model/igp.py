@@ -135,6 +135,12 @@ class Igp:
         hops = self._hops
         return np.sort(hops.links[hops.before // self._size == self._rows[target]])
 
+    def splits(self) -> Floats:
+        """[target, link]: the part that a link takes of what its node sends towards a target."""
+        hops, table = self._hops, np.zeros((self._size, len(self.weights)))
+        table[self._targets[hops.before // self._size], hops.links] = hops.shares
+        return table
+
     def _onward(self, factors: Floats) -> Floats:
         """By state: the sum, over its routes to the target, of the product of their factors."""
         hops, totals = self._hops, np.zeros(self._distances.size)
@@ -168,6 +174,21 @@ class Igp:
     def link_loads(self, sources: Ints, targets: Ints, mbps: Floats) -> Floats:
         hops = self._hops
         flows = self._flows(sources, targets, mbps, hops.shares)
+        return sums(hops.links, flows, len(self.weights))
+
+    def passing(self, sources: Ints, targets: Ints, factors: Floats) -> Floats:
+        """The part of each pair's traffic that arrives, if each link passes a factor of it."""
+        hops = self._hops
+        return self._onward(hops.shares * factors[hops.links])[self._states(sources, targets)]
+
+    def thinned_loads(
+        self, sources: Ints, targets: Ints, mbps: Floats, so_far: Floats, later: Floats
+    ) -> Floats:
+        """Loads in which a route counts by the factors of its links up to each, and after it."""
+        hops = self._hops
+        flows = self._flows(sources, targets, mbps, hops.shares * so_far[hops.links])
+        if (later != 1).any():
+            flows *= self._onward(hops.shares * later[hops.links])[hops.after]
         return sums(hops.links, flows, len(self.weights))
 
     def _flows(self, sources: Ints, targets: Ints, mbps: Floats, shares: Floats) -> Floats:
