@@ -9,6 +9,8 @@ The first line of its docstring is its summary. It may also define:
 - ``OBLIVIOUS = True``, if a demand's routes depend neither on other demands nor on links that they
   do not cross. A failure study then plans only the demands that each failure touches, and takes a
   plan of plain ECMP to stay one.
+- ``IGNORES_LOAD = True``, if its plan is the same whatever the demands' loads. A study then plans
+  once for a whole series of matrices.
 
 Whatever a hook returns is validated. Something invalid is an error that names the method and the
 trunk, and changes no state.

@@ -5,6 +5,7 @@ from pydantic import Field
 from routefw import MethodOptions, Plan, Scenario, hookimpl
 
 OBLIVIOUS = True
+IGNORES_LOAD = True
 
 
 class Options(MethodOptions):

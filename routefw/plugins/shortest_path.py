@@ -5,6 +5,7 @@ from routefw.paths import ShortestPaths
 
 SIZE_LIMIT = SizeLimit(nodes=2000, demands=4_000_000)
 OBLIVIOUS = True
+IGNORES_LOAD = True
 
 
 @hookimpl

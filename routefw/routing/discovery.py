@@ -39,6 +39,7 @@ class Method:
         self.summary = (plugin.__doc__ or "").strip().partition("\n")[0]
         self.size_limit: SizeLimit | None = getattr(plugin, "SIZE_LIMIT", None)
         self.oblivious: bool = getattr(plugin, "OBLIVIOUS", False)
+        self.ignores_load: bool = getattr(plugin, "IGNORES_LOAD", False)
         self.options_type: type[MethodOptions] = getattr(plugin, "Options", MethodOptions)
         self.source: str | None = None
         """The text of a single-file plugin."""
