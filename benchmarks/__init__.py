@@ -7,6 +7,7 @@ A module ``bench_NAME.py`` has a function ``run()`` that yields a ``Row`` for ea
 import multiprocessing
 import os
 import resource
+import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -29,12 +30,18 @@ class Row(NamedTuple):
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of a few runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(_seconds(work) for _ in range(repeats))
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median wall time of a few runs."""
+    return statistics.median(_seconds(work) for _ in range(repeats))
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def isolated(work: Callable[..., T], *arguments: Any) -> tuple[T, float, float]:

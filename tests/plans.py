@@ -43,7 +43,7 @@ def failed_plans(draw, max_nodes=5):
 
 
 def _shares(draw):
-    return draw(st.sampled_from([(1.0,), (0.75, 0.25), (0.25, 0.25, 0.5)]))
+    return draw(st.sampled_from([(1.0,), (0.75, 0.25), (0.25, 0.25, 0.5), (0.0, 1.0, 0.0)]))
 
 
 @st.composite
@@ -126,9 +126,10 @@ def reference_routes(plan, trunk, down=(), reaction="local"):
             choices += [next(first_live), trunk.primaries, next(first_live)]
         heirs = next(filter(None, ([r for r in rs if live(r.links)] for rs in choices)), [])
         for heir in heirs:
-            part = heir.share / sum(r.share for r in heirs) if len(heirs) > 1 else 1
+            total = sum(r.share for r in heirs)
+            part = heir.share / total if total else 1 / len(heirs)
             shares[heir.links] += primary.share * part
-    return {path: share for path, share in shares.items() if live(path)}
+    return {path: share for path, share in shares.items() if share and live(path)}
 
 
 def _legs(plan, trunk, one, down):

@@ -172,9 +172,12 @@ def _shares_in_force(routes: RouteArrays, live: Mask, *, local: bool) -> Floats:
         trunks: Ints = np.cumsum(
             np.diff(routes.demands, prepend=routes.demands[0]) > 0, dtype=np.int64
         )
-        left = sums(trunks, shares, trunks[-1] + 1)
-        homeless = sums(trunks[broken], routes.shares[broken] * (heirs < 0), len(left))
-        shares *= 1 + np.divide(homeless, left, out=np.zeros_like(left), where=left > 0)[trunks]
+        count = trunks[-1] + 1
+        # Primaries that carried nothing take over, equally, only if no other is left.
+        claims = np.where(sums(trunks, shares, count)[trunks] > 0, shares, primary & live)
+        left = sums(trunks, claims, count)
+        homeless = sums(trunks[broken], routes.shares[broken] * (heirs < 0), count)
+        shares += claims * np.divide(homeless, left, out=np.zeros(count), where=left > 0)[trunks]
         alternates = _first_of_trunk(routes, live & (routes.roles == ALTERNATE))[broken]
         heirs = np.where((heirs >= 0) | (left[trunks[broken]] > 0), heirs, alternates)
     np.add.at(shares, heirs[heirs >= 0], routes.shares[broken[heirs >= 0]])
