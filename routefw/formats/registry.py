@@ -71,6 +71,11 @@ _NET2PLAN = _opens_with(r"(?=<).*?<(layer\b|physicalTopology|demandSet|node\s[^>
 _ROCKETFUEL = _opens_with(
     r"([^\n]*\n){0,3}?([^\s,]+,\+[^\s,]+[ \t]+\S+[ \t]+[\d.]+\s*(\n|$)|\d+ @\S*\s[^\n]*->)"
 )
+_UNDER_A_TITLE = re.compile(
+    r"(?=\w)(?:[^\n]*+\n++){1,5}?"
+    r"((?:NODES|DEMANDS)[ \t]+\d+[ \t]*\n|\?SNDlib|graph\s*\[|Creator \""
+    r"|(?:strict )?(?:di)?graph\b[\w\" ]*\{|<\?xml|\{\s*\")"
+)
 
 
 def _is_containerlab(document: Document) -> bool:
@@ -147,7 +152,7 @@ def format_named(name: str) -> Format:
     raise InputError(unknown("format", name, (format.name for format in all_formats())))
 
 
-def recognise(document: Document) -> Format:
+def recognise(document: Document, may_have_title: bool = True) -> Format:
     name = document.name.lower()
     if name.endswith(".py"):
         return format_named("mininet")
@@ -156,6 +161,9 @@ def recognise(document: Document) -> Format:
         claimed = format not in _DISTINCTIVE and format not in _GENERAL
         if (claimed and name.endswith(format.extensions)) or format.recognise(document):
             return format
+    if may_have_title and (titled := _UNDER_A_TITLE.match(document.head)):
+        document.skip_title(before=titled[1])
+        return recognise(document, may_have_title=False)
     for format in all_formats():
         if name.endswith(format.extensions):
             return format

@@ -24,6 +24,8 @@ from tests.formats.samples import CASES, FILES, cables, loads, notes
         "source,target,capacity,unit\nA,B,2.5005,Gbps\nB,C,155,Mbps\n",
         "from,to,speed,remarks\nA,B,2500.5,new, since 2020\nB,C,155,n/a\n,Total,2655.5,\n",
         "Links from east to west\nfrom to speed\nA B 2.5005 Gbps\nB C 155 leased\n",
+        "source,target,capacity\n,,-\n---,---,---\nA,B,2500.5\nB,C,１５５\n",
+        "a,b,c,\n-,2500.5,0,A\n2500.5,-,155,B\n0,155,-,C\n",
         "Our links\nA,B,2500.5\nB,C,155\n",
         "Capacities (kbit/s)\n;A;B;C\nA;-;2500500;\nB;;-;155000\nC;;;-\n",
         "node,A,B,C,Total\nA,0,2500.5,0,2500.5\nB,2500.5,0,155,2655.5\nC,0,155,0,155\n",

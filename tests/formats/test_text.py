@@ -31,6 +31,20 @@ def test_the_way_of_saving_makes_no_difference(save, name):
         assert routefw.load(save(name, encode(FILES[name]))) == clean, way
 
 
+@pytest.mark.parametrize("name", sorted(FILES.keys() - {"topo.py", "net.yaml", "net.n2p"}))
+def test_a_title_makes_no_difference(save, name):
+    titled = "Swiss backbone: links, May 2024\n\n" + FILES[name]
+    assert cables(routefw.load(save(name, titled))) == CABLES
+
+
+@pytest.mark.parametrize("name", ["links.csv", "net.graph", "net.txt", "net.gml", "net.dot"])
+def test_capitals_make_no_difference(save, name):
+    text = FILES[name].replace("&#252;", "ü").upper()
+    assert cables(routefw.load(save(name, text))) == [
+        (a.upper(), b.upper(), c) for a, b, c in CABLES
+    ]
+
+
 @pytest.mark.parametrize("name", sorted(FILES.keys() - {"topo.py"}))
 @pytest.mark.parametrize("misleading", ["data", "data.gml"])
 def test_content_prevails_over_the_extension(save, name, misleading):

@@ -79,12 +79,14 @@ def test_net2plan_layers_units_and_matrices(save):
     assert loads(routefw.load(path, demands=save("tm.n2p", matrix))) == {("B", "A"): 7}
 
 
-def test_a_totem_domain_and_its_matrix(save):
-    domain = """<domain ASID="1"><topology><nodes><node id="A"/><node id="B"/></nodes><links>
+DOMAIN = """<domain ASID="1"><topology><nodes><node id="A"/><node id="B"/></nodes><links>
     <link id="x"><from node="A"/><to node="B"/><bw>155000</bw><delay>2</delay></link>
     <link id="y"><from node="B"/><to node="A"/><bw>155000</bw></link></links></topology>
     <igp><links><link id="x"><static><metric>7</metric></static></link></links></igp></domain>"""
-    scenario = routefw.load(save("d.xml", domain), demands=CASES / "totem_tm.xml")
+
+
+def test_a_totem_domain_and_its_matrix(save):
+    scenario = routefw.load(save("d.xml", DOMAIN), demands=CASES / "totem_tm.xml")
     assert (cables(scenario), loads(scenario)) == ([("A", "B", 155)], {("A", "B"): 2})
     assert list(scenario.network.weights) == [7, 1]
 

@@ -8,7 +8,7 @@ from routefw.formats.networks.bare_numbers import link_field, meaning_of_numbers
 from routefw.formats.text.document import Document
 from routefw.formats.text.grid import BLANK, Grid, GridRow, labelled_grid, marks_of, rows_from
 from routefw.formats.text.names import folded
-from routefw.formats.text.table import first_rows, is_comment, is_number, unguarded
+from routefw.formats.text.table import first_rows, is_comment, is_number, unguarded, unit_in
 from routefw.model import InputError
 
 _NO_LINK = re.compile(r"(?i)0*[.,]?0*(e[+-]?\d+)?|-1|inf(inity)?|∞")
@@ -43,17 +43,20 @@ def _names(
     document: Document, separator: str, line: int, header: list[str], below: list[str]
 ) -> dict[str, str]:
     """The names that head both a column and a row, if there is a row of numbers for each."""
-    headings = {folded(unguarded(cell)): unguarded(cell) for cell in header if cell}
-    label = next((n for n, c in enumerate(below[:3]) if folded(unguarded(c)) in headings), None)
-    if label is None or (is_number(header[0]) and len(header) == len(below) <= 4):
+    headings = {folded(unguarded(cell)) for cell in header if cell}
+    found = [n for n, cell in enumerate(below) if folded(unguarded(cell)) in headings]
+    if not found and not any(map(is_number, below)) and any(map(unit_in, below)):
+        found = [0]  # A row of units.
+    if not found or (is_number(header[0]) and len(header) == len(below) <= 4):
         return {}
-    if not all(is_number(cell) or _is_absent(cell) for cell in below[label + 1 : label + 3]):
-        return {}
-    rows = islice(rows_from(document, separator, line + 1), len(header) + 3)
-    sources = [folded(unguarded("".join(cells[label : label + 1]))) for _, cells in rows]
-    names = {key: name for key, name in headings.items() if key in sources}
-    once_each = len(set(sources)) == len(sources) <= len(names) + 2
-    return names if len(names) >= max(2, len(headings) - 3) and once_each else {}
+    rows = [cells for _, cells in islice(rows_from(document, separator, line + 1), len(header) + 3)]
+    sources = [unguarded("".join(cells[found[0] : found[0] + 1])) for cells in rows]
+    names = {folded(name): name for name in sources if folded(name) in headings}
+    once_each = len(set(sources) - {""}) == len(list(filter(None, sources))) <= len(names) + 2
+    # In a list without a header, such as A,B,5 and B,A,5, the names fill a second column too.
+    inside = [cell for cells in rows for cell in cells[found[0] + 1 :] if not is_number(cell)]
+    is_list = any(folded(cell) in names for cell in inside)
+    return names if len(names) >= max(2, len(headings) - 3) and once_each and not is_list else {}
 
 
 def _is_absent(cell: str) -> bool:
@@ -62,7 +65,8 @@ def _is_absent(cell: str) -> bool:
 
 def read_adjacency(grid: Grid, document: Document, draft: Draft) -> None:
     """A pair of cells is a cable. So is one alone, if only one triangle is filled in."""
-    columns = [draft.add_node(name) for name in grid.columns]
+    spelt = {folded(row.name): row.name for row in grid.rows}
+    columns = [draft.add_node(spelt.get(folded(name), name)) for name in grid.columns]
     cells: dict[tuple[int, int], tuple[int, str]] = {}
     for document.place, name, values in grid:
         row = columns.index(draft.node_called(name))

@@ -21,6 +21,7 @@ from routefw.formats.text.place import MAX_DEPTH
 from routefw.model import InputError
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]\n]|[^\s\[\]"]+')
+_KEYWORDS = {"graph", "directed", "node", "edge", "graphics"}
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
@@ -77,7 +78,8 @@ def read(document: Document, draft: Draft) -> None:
 
 
 def _required(attributes: dict[str, Any], key: str) -> str:
-    if not isinstance(value := attributes.get(key), str):
+    spellings = (attributes[name] for name in (key, key.title(), key.upper()) if name in attributes)
+    if not isinstance(value := next(spellings, None), str):
         raise InputError(f'expected one "{key}"')
     return value
 
@@ -93,6 +95,7 @@ def _parse(document: Document) -> _Block:
         _, value = next(tokens, (line, "]"))
         if value == "]":
             raise InputError(f'"{key:.40}" has no value; is the file cut short?')
+        key = key.lower() if key.lower() in _KEYWORDS else key
         members = open_blocks[-1].members.setdefault(key, [])
         if value != "[":
             members.append(_ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"')))

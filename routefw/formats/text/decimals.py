@@ -44,7 +44,7 @@ class DecimalMarks:
 
     def plain(self, cell: str) -> str:
         """A number with a decimal point and no thousands separators. Any unit is kept."""
-        if cell.isdigit():
+        if cell.isdigit() and cell.isascii():
             return cell
         cell = _SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", cell))
         if not (number := _NUMBER.fullmatch(cell)):

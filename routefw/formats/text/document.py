@@ -136,6 +136,13 @@ class Document:
                 start = file.read(_HEAD)
         return re.sub(r"\A(?:\s*+#.*+)*+\s*", "", start)
 
+    def skip_title(self, before: str) -> None:
+        """Blank the lines above the one that begins ``before``, keeping their numbers."""
+        title, _, rest = self.text.partition(f"\n{before}")
+        self.note(f'skipped the title "{self.head.partition(chr(10))[0].strip():.40}"')
+        self.text, self.head = "\n" * (title.count("\n") + 1) + before + rest, before + rest[:_HEAD]
+        vars(self).pop("is_json", None)
+
     @cached_property
     def json(self) -> Any:
         from routefw.formats.text.json_tree import find_line, parse_json

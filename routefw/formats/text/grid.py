@@ -83,7 +83,9 @@ def labelled_grid(
             raise document.error(f"the columns differ in unit: {', '.join(units)}", body[0][0])
         unit, body = units[0], body[1:]
     if body and len(body[0][1]) > len(header) and node(header[0]):
-        header.insert(0, "")  # R leaves the corner cell out.
+        # R leaves the corner cell out; or else the names come last.
+        names_last = node(body[0][1][len(header)]) and not node(body[0][1][0])
+        header.insert(len(header) if names_last else 0, "")
     places = [n for n, cell in enumerate(header) if node(cell)]
     label = _column_of_names(header, places, [cells for _, cells in body], node)
     places = [n for n in places if n != label]

@@ -27,6 +27,8 @@ SEPARATORS = (",", ";", "\t", "|", " ")
 TITLE_ROWS = 50
 MAX_COLUMNS = 200
 """Only so many columns are searched for headings."""
+_RULED = ("", "--", "==", "__", "+-", ":-")
+"""How a row of dashes begins. One dash may be a matrix's diagonal."""
 _END = "\0"  # Cannot be in the text, so only an unclosed quote can swallow it.
 NO_VALUE = {"", "-", "--", "–", "—", "?", "n/a", "n.a.", "na", "#n/a", "null", "none", "tbd"}
 """In lower case."""
@@ -70,7 +72,8 @@ def split_rows(document: Document, separator: str) -> Iterator[tuple[int, list[s
                 if row == [_END]:
                     return
                 raise document.error("a quote is never closed; is the file cut short?", line)
-            if any(cells := [cell.strip() for cell in row]):
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not (cells[0][:2] in _RULED and is_rule("".join(cells))):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:
@@ -87,6 +90,11 @@ def first_rows(document: Document) -> Iterator[tuple[str, int, list[str]]]:
                     yield separator, line, cells
             except InputError:
                 continue  # With the wrong separator, quotes seem unbalanced.
+
+
+def is_rule(text: str) -> bool:
+    """A row of dashes: one that underlines a header, or a row of units that names none."""
+    return not text.strip("-–—=_+:,;|\t ")
 
 
 def is_comment(cells: list[str]) -> bool:

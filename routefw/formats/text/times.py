@@ -90,11 +90,12 @@ def _from_numbers(texts: Sequence[str], unit: str, document: Document) -> Floats
         return values / math.pow(1000, (len(str(int(values.min()))) - 9) // 3)
     distinct = np.unique(values)
     whole = bool((distinct % 1 == 0).all())
-    if not whole and 30_000 < distinct[0] <= distinct[-1] < 70_000:
+    least = np.diff(distinct).min(initial=np.inf)
+    if 30_000 < distinct[0] <= distinct[-1] < 70_000 and (least in (1, 7) or not whole):
         document.note("took the times as a spreadsheet's dates")
         return ((values - _EXCEL_1970) * float(_DAY_S)).round()
-    if whole and (document.hints.step_s or np.diff(distinct).min(initial=2) == 1):
-        counts: Floats = (values - distinct[0]) / np.diff(distinct).min(initial=np.inf)
+    if whole and (document.hints.step_s or least == 1):
+        counts: Floats = (values - distinct[0]) / least
         return counts * step_between(document, len(distinct))
     if len(distinct) > 1:
         document.note("took times without a unit as seconds (--step)")

@@ -44,22 +44,26 @@ def bare(
     document: Document, separator: str, line: int, first: list[str], draft: Draft
 ) -> Callable[[Draft], None] | None:
     """The reader of rows of n numbers, if from ``line`` on there are n such rows."""
-    if not _is_row(first, len(first)) or len(first) != len(order := Order(document, draft)):
+    if not any(map(is_number, first)) or not _is_row(
+        first, size := len(order := Order(document, draft))
+    ):
         return None
-    size = len(order)
     rows = [cells for _, cells in islice(rows_from(document, separator, line), size)]
     if len(rows) < size or not all(_is_row(cells, size) for cells in rows):
         return None
+    if not first[0] and all(map(draft.knows, first[1:])):
+        return None  # The header of a matrix among only some of the numbered nodes.
     # Three demands among three numbered nodes look the same, but for the diagonal.
     is_list = all(draft.knows(cell) for cells in rows for cell in cells[:2])
-    if size == 3 and is_list and any(row[n].strip("0.,") for n, row in enumerate(rows)):
+    if size == 3 and is_list and any(row[n].strip("0.,-") for n, row in enumerate(rows)):
         return None
     return partial(_read_bare, document, separator, line, order)
 
 
 def _is_row(cells: list[str], size: int) -> bool:
-    loads = all(is_number(cell) or cell.lower() in BLANK for cell in cells)
-    return len(cells) == size and loads and all(cells)
+    """A stray word does not make it a header, unless that is where a row's name would be."""
+    words = [not is_number(cell) and cell.lower() not in BLANK for cell in cells]
+    return len(cells) >= size and not any(cells[size:]) and sum(words) <= (not words[0])
 
 
 def _read_bare(document: Document, separator: str, line: int, order: Order, draft: Draft) -> None:
@@ -67,9 +71,9 @@ def _read_bare(document: Document, separator: str, line: int, order: Order, draf
     unit = unit_in_title("\n".join(document.text.split("\n", line - 1)[:-1])) or order.unit
     body = rows_from(document, separator, line)
     for document.place, cells in body:
-        if len(cells) != size:
+        if len(cells) < size or any(cells[size:]):
             raise InputError(f"this row has {len(cells)} values, not {size}")
-        rows.append(parse_loads(cells, decimals, document, unit))
+        rows.append(parse_loads(cells[:size], decimals, document, unit))
         lines.append(document.place)
     if len(rows) % size:
         raise InputError(

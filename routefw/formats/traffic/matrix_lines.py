@@ -17,7 +17,7 @@ from routefw.formats.draft import Draft
 from routefw.formats.text.decimals import DecimalMarks
 from routefw.formats.text.document import Document
 from routefw.formats.text.grid import BLANK, unit_in_title
-from routefw.formats.text.table import TITLE_ROWS, is_total, match_header, unit_in
+from routefw.formats.text.table import TITLE_ROWS, is_rule, is_total, match_header, unit_in
 from routefw.formats.text.times import is_time, parse_times
 from routefw.formats.traffic.headings import ENDS
 from routefw.formats.traffic.loads import Order, in_mbps, pair_keys, parse_loads, plain_numbers
@@ -27,7 +27,7 @@ from routefw.model import InputError
 from routefw.model.arrays import Floats, Ints
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d+)?")
 _CHUNK = 2**20
 """Characters that are parsed at once."""
 _ESTIMATES = 5
@@ -62,6 +62,8 @@ def find_layout(document: Document, draft: Draft) -> Layout | None:
                     return layout
                 if _names_ends(cells, below):
                     return None
+            elif any(draft.knows(cell) for cell in cells[:3] if not _is_load(cell)):
+                return None  # A row of a list, or of a matrix with names.
             elif text[0] != "#":
                 above = [line for _, line in sample[:position]]
                 if layout := _bare(separator, [sample[position], *below], above, order, document):
@@ -87,7 +89,7 @@ def refuse_misfit(document: Document, draft: Draft) -> None:
 
 def _lines(document: Document) -> Iterator[Line]:
     for number, line in enumerate(document.stream(), start=1):
-        if (text := line.strip(" ")).strip(',;|\t"\xa0 '):
+        if not is_rule(text := line.replace("\xa0", " ").strip(" ")) and text.strip(',;|\t"'):
             yield number, text[1:-1] if text[0] + text[-1] == "[]" else text
 
 
@@ -178,16 +180,22 @@ def _bare(
     first = rows[0]
     margin = next((n for n, cell in enumerate(first) if cell), 0)
     lead = margin + sum(map(is_time, first[margin : margin + 2]))
+    # The last cells may be empty, in this line or in all.
+    if len(first) - lead < size**2 <= len(whole := _split(lines[0][1], separator)) - lead:
+        first = whole[: lead + size**2]
     widths = [size**2, _ESTIMATES * size**2] + [size * (size - 1)] * (size > 2)
     if lead == margin and len(first) - lead - 1 in widths and _counts_up([r[lead:] for r in rows]):
         lead += 1
     if size < 2 or (count := len(first) - lead) not in widths:
         return None
-    if not all(_is_load(cell) or not cell for cell in first[lead : lead + 1000]):
+    loads = first[lead : lead + 1000]
+    if sum(map(_is_load, loads)) < 0.75 * len(list(filter(None, loads))):
         return None
     columns = np.arange(lead, len(first), _ESTIMATES if count > size**2 else 1)
     if count > size**2:
         document.note(f"took the first of each pair's {_ESTIMATES} numbers, as in Abilene's files")
+    elif count < size**2:
+        document.note(f"took each line's {count:,} numbers as a matrix without its diagonal")
     heading = time_columns(_split(above[-1].lstrip("# "), separator)[:lead], ()) if above else None
     times = TimeColumns(tuple(range(margin, lead)), heading.unit if heading else "")
     keys, unit = order.keys(diagonal=count >= size**2), unit_in_title("\n".join(above))

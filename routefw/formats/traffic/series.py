@@ -42,7 +42,7 @@ def settle_series(document: Document, draft: Draft) -> None:
     if matrices is None:
         return
     if len(matrices.mbps) == 1:
-        _unknown_as_zero(matrices.mbps, matrices.keys, document)
+        _unknown_as_zero(matrices, np.ones(1, np.bool_), document)
         add_matrix(matrices.keys, matrices.mbps[0], draft)
         return
     step_s = matrices.step_s
@@ -52,11 +52,12 @@ def settle_series(document: Document, draft: Draft) -> None:
     order, times_s = _in_order(matrices)
     step_s = step_s or _usual_step_s(times_s)
     columns = _between_nodes(matrices, draft)
-    measured = _measured(matrices, columns, document)[order]
+    measured = _measured(matrices, columns, document)
+    _unknown_as_zero(matrices, measured, document)
+    measured = measured[order]
     if not measured.any():
         raise InputError(f"all {len(order):,} matrices are empty")
     keys, mbps = matrices.keys[columns], matrices.mbps[np.ix_(order[measured], columns)]
-    _unknown_as_zero(mbps, keys, document)
     keys, mbps = _added_up(keys, mbps)
     means = mbps.mean(axis=0)
     mbps /= np.where(means > 0, means, 1)
@@ -103,11 +104,12 @@ def _measured(matrices: Matrices, columns: Ints, document: Document) -> Mask:
     return np.asarray(measured)
 
 
-def _unknown_as_zero(mbps: Floats, keys: Ints, document: Document) -> None:
-    unknown = np.isnan(mbps)
-    mbps[unknown] = 0
-    if count := int(unknown.sum(axis=0)[np.not_equal(*ends_of(keys))].sum()):
-        document.note(f"took {counted(count, 'cell')} without a value as no traffic")
+def _unknown_as_zero(matrices: Matrices, measured: Mask, document: Document) -> None:
+    if not (unknown := np.isnan(matrices.mbps)).any():
+        return
+    matrices.mbps[unknown] = 0
+    if count := np.count_nonzero(unknown[measured] & np.not_equal(*ends_of(matrices.keys))):
+        document.note(f"took {counted(int(count), 'cell')} without a value as no traffic")
 
 
 def _added_up(keys: Ints, mbps: Floats) -> tuple[Ints, Floats]:
