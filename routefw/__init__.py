@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from routefw.controller import rules as rules
     from routefw.controller import serve as serve
     from routefw.experiments import compare as compare
+    from routefw.experiments import study as study
     from routefw.formats import convert as convert
     from routefw.formats import inspect as inspect
     from routefw.formats import load as load
@@ -79,7 +80,7 @@ _PUBLIC = {
     "routefw.formats": "convert inspect load load_plan save_plan",
     "routefw.analysis": "evaluate",
     "routefw.simulation": "simulate",
-    "routefw.experiments": "compare",
+    "routefw.experiments": "compare study",
     "routefw.controller": "rules serve",
     "routefw.report": "write_report",
     "routefw.kit": "check_plugin new_plugin",

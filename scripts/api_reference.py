@@ -14,7 +14,13 @@ from routefw.routing.discovery import HOOKS
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 PACKAGES = (
     *("routefw", "routefw.paths", "routefw.optimize", "routefw.teletraffic", "routefw.formats"),
-    *("routefw.analysis", "routefw.simulation", "routefw.api", "routefw.controller"),
+    *(
+        "routefw.analysis",
+        "routefw.simulation",
+        "routefw.experiments",
+        "routefw.api",
+        "routefw.controller",
+    ),
     "routefw_emulation",
 )
 GENERATORS = {"metro": "metro_scenario", "vpn": "vpn_scenario"}
@@ -130,13 +136,14 @@ _ONLY = {
     "Router": "state admit release set_links update",
     "RouteArrays": "from_rows lengths take join of path paths total link_totals",
     "SegmentArrays": "from_rows lengths take join of",
+    "Study": "resumed ok failures summary by_network columns rows to_json tables",
     "Tls": "",
     "Trace": "request",
 }
 _NOT_BUILT_BY_CALLERS = {
     *("Assessment", "Check", "Comparison", "Document", "Draft", "Emulation", "Evaluation"),
     *("Failure", "Journey", "LinkState", "Measurements", "MethodOptions", "Prediction", "Rules"),
-    *("Simulation", "Solution", "Split"),
+    *("Simulation", "Solution", "Split", "Study"),
 }
 
 if __name__ == "__main__":

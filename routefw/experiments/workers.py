@@ -94,6 +94,9 @@ class _ThisProcess:
                 outcome: T | Exception = job()
             except RoutefwError as error:
                 outcome = error
+            except Exception as error:
+                outcome = RoutefwError(f"it failed with {error!r}")
+                outcome.__cause__ = error
             yield position, outcome
 
 

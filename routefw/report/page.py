@@ -20,6 +20,7 @@ from routefw.model import Plan, Result, Table
 from routefw.report.terminal import cell_text
 
 if TYPE_CHECKING:
+    from routefw.experiments import Study
     from routefw.report.style import Figure
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -29,14 +30,18 @@ _VERSIONS_OF = ("routefw", "numpy", "scipy", "numba", "highspy", "os-ken")
 def write_report(
     result: Result, path: str | os.PathLike[str], *, command: Sequence[str] = ()
 ) -> None:
-    """Write the result of ``evaluate``, ``simulate``, ``compare`` or ``emulate`` as one page.
+    """Write what ``evaluate``, ``simulate``, ``compare``, ``study`` or ``emulate`` gave as a page.
 
     ``command`` is shown as the way to reproduce it.
     """
     # Plotly is slow to import, and every command imports this package for its tables.
+    from routefw.experiments import Study
     from routefw.report import charts
     from routefw.report.network_map import NetworkMap
 
+    if isinstance(result, Study):
+        _write_study(result, path, command)
+        return
     document, plan = result.to_json(), getattr(result, "plan", None)
     figures, trunks = list(_figures(document, plan)), None
     if plan:
@@ -47,6 +52,16 @@ def write_report(
         trunks = drawing.trunks()
     tables = [*result.tables(), _provenance(document, plan, command)]
     write_page(path, _title(document, plan), figures, tables, _verdict(document), trunks)
+
+
+def _write_study(study: "Study", path: str | os.PathLike[str], command: Sequence[str]) -> None:
+    """Its rows stay in their arrays: there may be millions."""
+    from routefw.report.study_page import study_figures
+
+    document = study.streamed_json()
+    tables = [*study.tables(whole=True), _provenance(document, None, command)]
+    title = f"{', '.join(document['methods'])} on {study.title}"
+    write_page(path, title, list(study_figures(study)), tables)
 
 
 def write_page(

@@ -1,0 +1,1 @@
+"""Flow-level studies: methods × networks × matrices × failures × sweeps, against the optimum."""
