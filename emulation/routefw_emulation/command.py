@@ -51,6 +51,9 @@ def emulate(
         str | None,
         typer.Option(metavar="TIME", help="Trace time to replay. Default: four holding times."),
     ] = None,
+    restore: Annotated[
+        bool, typer.Option("--restore", help="In a replay, route cut calls again.")
+    ] = False,
     pcap: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep a capture of every link and host.")
     ] = None,
@@ -81,6 +84,7 @@ def emulate(
             trace=source.read_trace(trace, subject) if trace else None,
             requests=requests,
             duration_s=parse_duration(duration) if duration else None,
+            restore=restore,
             pcap=pcap,
             shell=shell,
             progress=show,

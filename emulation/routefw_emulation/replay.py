@@ -7,7 +7,16 @@ from collections.abc import Callable, Sequence
 
 from routefw.model import InputError, Plan, Scenario
 from routefw.routing import find_method
-from routefw.simulation import Departure, Event, FaultChange, Trace, Update, generate_trace, replay
+from routefw.simulation import (
+    Departure,
+    Event,
+    FaultChange,
+    Restoration,
+    Trace,
+    Update,
+    generate_trace,
+    replay,
+)
 from routefw_emulation.checks.calls import CallPlayer
 from routefw_emulation.checks.check import Check, Witness, witnessed
 from routefw_emulation.checks.faults import Step, require_playable
@@ -39,6 +48,8 @@ class Replay:
         requests: int | None = None,
         duration_s: float | None = None,
         seed: int = 0,
+        *,
+        restore: bool = False,
     ) -> None:
         if trace is None:
             self._scaled = scale_for_replay(scenario, requests, duration_s)
@@ -52,7 +63,7 @@ class Replay:
         self.plan = plan_for(self._scaled.scenario.replace(faults=faults))
         self._notes = list(self._scaled.notes())
         self._hasten_updates()
-        self._events = _until_last_change(replay(self.plan, trace))
+        self._events = _until_last_change(replay(self.plan, trace, restore=restore))
         changes = [event for event in self._events if isinstance(event, FaultChange)]
         require_playable([Step(change.fault, change.active) for change in changes])
         if missed := {f.name for f in set(faults) - {change.fault for change in changes}}:
@@ -105,9 +116,11 @@ def _play(bed: Testbed, result: Emulation, events: Sequence[Event]) -> dict[str,
 def _until_last_change(events: Sequence[Event]) -> Sequence[Event]:
     """Leave out the tail in which the network only empties, so that it ends full of calls."""
     end = len(events)
-    while isinstance(events[end - 1], Departure | Update):
+    while isinstance(events[end - 1], Departure | Restoration | Update):
         end -= 1
     while end < len(events) and isinstance(event := events[end], Departure) and event.dropped:
+        end += 1
+    if end < len(events) and isinstance(events[end], Restoration):
         end += 1
     return events[:end]
 

@@ -32,6 +32,7 @@ def emulate(
     trace: "Trace | None" = None,
     requests: int | None = None,
     duration_s: float | None = None,
+    restore: bool = False,
     pcap: str | os.PathLike[str] | None = None,
     shell: bool = False,
     progress: Progress | None = None,
@@ -41,6 +42,7 @@ def emulate(
     Give a plan, or a scenario and a method to plan it. ``faults`` add to the scenario's. With
     ``replay``, calls are played too: a ``trace``, or about ``requests`` calls generated over
     ``duration_s`` on a scaled copy of the scenario, for which the method plans again. With
+    ``restore``, calls that a fault cuts are routed again instead of dropped. With
     ``shell``, the checks wait until the user leaves the Mininet prompt.
 
     A check that fails is in the result, whose ``ok`` is then false. Raises ``InputError`` for bad
@@ -50,6 +52,8 @@ def emulate(
     replay = replay or trace is not None
     if not replay and (requests, duration_s) != (None, None):
         raise InputError("a number of requests or a duration is for a replay; add --replay")
+    if restore and not replay:
+        raise InputError("only a replay has calls to restore; add --replay")
     for what, value in (("packets", packets), ("requests", requests), ("duration", duration_s)):
         if value is not None and not value > 0:
             raise InputError(f"the {what} must be above zero, not {value}")
@@ -64,7 +68,7 @@ def emulate(
     if replay:
         from routefw_emulation.replay import Replay  # The simulator is slow to import.
 
-        rehearsal = Replay(scenario, plan_for, trace, requests, duration_s, seed)
+        rehearsal = Replay(scenario, plan_for, trace, requests, duration_s, seed, restore=restore)
         plan, check = rehearsal.plan, partial(rehearsal.run, packets=packets)
     else:
         require_playable(timeline(scenario.faults))

@@ -200,19 +200,11 @@ class Client:
         return sum(sizes)
 
     def update_paths(
-        self,
-        time_s: float = 0.0,
-        *,
-        topology_changed: bool = False,
-        restore: bool = False,
-        request_id: str = "",
+        self, time_s: float = 0.0, *, topology_changed: bool = False, request_id: str = ""
     ) -> pb.Change:
-        """Run the method's periodic update now, or its answer to a change of topology.
-
-        With ``restore``, the connections that are cut are then offered to the method again.
-        """
+        """Run the method's periodic update now, or its answer to a change of topology."""
         request = pb.UpdatePathsRequest(
-            request_id=request_id, time_s=time_s, topology_changed=topology_changed, restore=restore
+            request_id=request_id, time_s=time_s, topology_changed=topology_changed
         )
         return self._call(self.stub.UpdatePaths, request)
 
@@ -241,6 +233,10 @@ class Client:
         """Admit and release over one stream, which has no deadline. Replies come in order."""
         with self._translated():
             yield from self.stub.Signal(map(_signal, signals))
+
+    def heal(self, time_s: float = 0.0, *, request_id: str = "") -> pb.Change:
+        """Try now to move each connection off failed and drained links. Warnings name the rest."""
+        return self._call(self.stub.Heal, pb.HealRequest(request_id=request_id, time_s=time_s))
 
     def drain(self, link: str, *, request_id: str = "") -> pb.Change:
         """Move all traffic off the cables between two nodes (``A,B``). Warnings name what stays."""

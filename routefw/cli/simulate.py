@@ -26,6 +26,9 @@ def simulate(
             "--write-trace", metavar="FILE.csv", help="Write the first replication's calls."
         ),
     ] = None,
+    restore: Annotated[
+        bool, typer.Option("--restore", help="Route cut calls again, as the controller does.")
+    ] = False,
 ) -> None:
     """Offer calls to a method, and report blocking and best-effort delay.
 
@@ -34,7 +37,7 @@ def simulate(
     from routefw.simulation import write_trace
 
     require_writable(record)
-    arguments = flags.arguments()
+    arguments = flags.arguments() | {"restore": restore}
     start, method, options = choice.subject(source, steady=True)
     if trace:
         arguments["trace"] = source.read_trace(trace, start)

@@ -16,12 +16,11 @@ from routefw.controller.steps.sites import SiteEvents
 from routefw.controller.steps.state import State
 from routefw.controller.waiting import always
 from routefw.model import InputError, RoutefwError
+from routefw.routing.router import RESTORE_AGAIN_S
 
 _log = logging.getLogger(__name__)
 
 _CATCH_UP_S = 0.25
-_HEAL_AGAIN_S = 5.0
-"""A method may change its mind without any event, and a switch may stop refusing."""
 
 
 class Controller:
@@ -101,7 +100,7 @@ class Controller:
         owed, started = state.healing_owed.wait(TICK_S), time.monotonic()
         if state.intent is None or state.recovering:
             self.stopping.wait(TICK_S)
-        elif owed or (healing.reasons and started - self._healed_at > _HEAL_AGAIN_S):
+        elif owed or (healing.reasons and started - self._healed_at > RESTORE_AGAIN_S):
             moved = healing.restore(None, lambda: not self.stopping.is_set())
             self._healed_at = time.monotonic()
             if not moved:  # Asking in vain may take half of the Router's time at most.

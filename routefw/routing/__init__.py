@@ -5,7 +5,7 @@ from routefw.routing.discovery import Method, MethodLike, find_method, methods, 
 from routefw.routing.failure import RoutesInForce, routes_in_force
 from routefw.routing.ledger import Booking, Ledger
 from routefw.routing.reaction import Reaction, after_failure
-from routefw.routing.rerouting import is_stranded, reroute
+from routefw.routing.rerouting import reroute
 from routefw.routing.router import Router
 from routefw.routing.validation import plan_problem
 
@@ -20,7 +20,6 @@ __all__ = [
     "RoutesInForce",
     "after_failure",
     "find_method",
-    "is_stranded",
     "methods",
     "plan",
     "plan_problem",

@@ -4,7 +4,7 @@ from collections.abc import Set
 
 import numpy as np
 
-from routefw.model import Plan, RouteArrays, SegmentArrays, Trunk
+from routefw.model import Plan, RouteArrays, SegmentArrays
 from routefw.model.arrays import Mask
 from routefw.model.plan_arrays import PlanArrays
 from routefw.model.route_arrays import BACKUP
@@ -58,9 +58,3 @@ def _merged(new: PlanArrays, old: PlanArrays, stays: Mask) -> PlanArrays:
         new.unrouted[~regained],
         [new.reasons[at] for at in np.flatnonzero(~regained).tolist()],
     )
-
-
-def is_stranded(trunk: Trunk, down: Set[int]) -> bool:
-    """Whether every route that could carry a trunk's traffic is cut."""
-    usable = (route for route in trunk.routes if route.share or route.role != "primary")
-    return not any(down.isdisjoint(route.links) for route in usable)

@@ -25,10 +25,13 @@ from routefw.routing.bound import BoundMethod
 from routefw.routing.failure import RoutesInForce
 from routefw.routing.ledger import Booking, Ledger
 from routefw.routing.rerouting import reroute
-from routefw.routing.tables import NOT_ADMITTED, PlanTables
+from routefw.routing.tables import NOT_ADMITTED, RESTORATIONS, PlanTables
 from routefw.routing.validation import PathChecker
 
 _log = logging.getLogger(__name__)
+
+RESTORE_AGAIN_S = 5.0
+"""How often the controller and the simulator try again for a connection that is still cut."""
 
 _PATHS_REMEMBERED = 2**16
 
@@ -67,7 +70,7 @@ class Router:
         self.plan = plan
         self.method = method or BoundMethod(plan.method or "shortest-path", plan.options, plan.seed)
         self.tables = PlanTables(plan, self.ledger, self.method.seed)
-        self.requests = 0
+        self.requests = self._restorations = 0
         self.arrivals = np.zeros(len(scenario.demand_arrays), np.int64)
         """Requests for each demand since the last measurement."""
         self.refusals = np.zeros_like(self.arrivals)
@@ -102,9 +105,7 @@ class Router:
         if decision.links:
             booking = self._booking(request, decision)
             if (short := self.ledger.book(booking)) is not None:
-                self.ledger.release(booking)
-                label, up = self.plan.scenario.network.label(short), self.ledger.up[short]
-                raise self._invalid(request, f"link {label} {'has no room' if up else 'is down'}")
+                raise self._overbooked(request, booking, short)
             self.bookings[connection] = booking
         elif demand is not None:
             self._refusals[demand] += 1
@@ -119,6 +120,35 @@ class Router:
         """Book a decision that was made earlier, without asking the method."""
         self.bookings[connection] = booking = self._booking(request, decision, sound=True)
         self.ledger.book(booking)
+
+    def move(self, connection: Hashable, request: Request, *, restore: bool = True) -> Decision:
+        """Book a connection on its trunk's backup, or with ``restore`` wherever it is admitted now.
+
+        Its own bandwidth counts as free meanwhile. If it is refused, it keeps what it has. It is no
+        new call: it is not measured, and its trunk's admitted part does not turn it away.
+        """
+        if (booking := self.bookings.get(connection)) is None:
+            raise InputError(f'connection "{connection}" is not admitted')
+        self.ledger.release(booking)
+        try:
+            decision = self.backup_for(request)
+            if restore and not decision.links:
+                self._restorations += 1
+                if self._own_admission:
+                    decision = self.method.admit_request(request, self.plan, self.ledger.state)
+                else:
+                    decision = self.tables.decide(request, RESTORATIONS + self._restorations)
+            if decision.links:
+                moved = self._booking(request, decision)
+                if (short := self.ledger.book(moved)) is not None:
+                    raise self._overbooked(request, moved, short)
+                self.bookings[connection] = moved
+                return decision
+        except BaseException:
+            self.ledger.book(booking)
+            raise
+        self.ledger.book(booking)
+        return decision
 
     def release(self, connection: Hashable) -> None:
         try:
@@ -252,6 +282,12 @@ class Router:
             )
         reserved_bps = list(map(to_bps, decision.reserved_mbps))
         return reserved_bps + reserved_bps[::-1] if request.duplex else reserved_bps
+
+    def _overbooked(self, request: Request, booking: Booking, short: int) -> PluginError:
+        """Take back a booking that does not fit."""
+        self.ledger.release(booking)
+        label, up = self.plan.scenario.network.label(short), self.ledger.up[short]
+        return self._invalid(request, f"link {label} {'has no room' if up else 'is down'}")
 
     def _invalid(self, request: Request, problem: str) -> PluginError:
         return PluginError(

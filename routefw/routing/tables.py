@@ -19,6 +19,8 @@ NOT_ADMITTED = Decision.refuse("the plan admits only a part of its demand")
 
 ADMISSION_DRAWS = 2**62
 """Far from the other counters, so that admitting a part leaves their numbers as they were."""
+RESTORATIONS = 2**60
+"""Attempts to restore a connection are numbered from here, apart from the requests."""
 
 _MASK = 2**64 - 1
 

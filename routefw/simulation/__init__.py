@@ -3,7 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from routefw.simulation.loops.events import Arrival, Departure, Event, Failover, FaultChange, Update
+from routefw.simulation.loops.events import (
+    Arrival,
+    Departure,
+    Event,
+    Failover,
+    FaultChange,
+    Restoration,
+    Update,
+)
 from routefw.simulation.recording import replay
 from routefw.simulation.result import Simulation
 from routefw.simulation.simulating import simulate
@@ -23,6 +31,7 @@ __all__ = [
     "Event",
     "Failover",
     "FaultChange",
+    "Restoration",
     "Simulation",
     "Trace",
     "Update",

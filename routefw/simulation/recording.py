@@ -18,14 +18,18 @@ def replay(
     method: BoundMethod | None = None,
     faults: Sequence[Fault] = (),
     compiled: bool = True,
+    restore: bool = False,
 ) -> list[Event]:
     """Simulate a trace until its last call has left, and list every event in order.
 
     ``method`` defaults to the plan's, as for a ``Router``, and ``faults`` add to the scenario's.
     With ``compiled=False``, even a method that follows its plan goes through the Router.
+    ``restore`` is as for ``simulate``.
     """
     trace.require_playable(plan)
-    timeline = Timeline(Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled)
+    timeline = Timeline(
+        Router(plan, method), (*plan.scenario.faults, *faults), compiled=compiled, restore=restore
+    )
     changes: list[Event] = []
     decisions: list[Decision] = []
     timeline.events, timeline.loop.decisions = changes, decisions

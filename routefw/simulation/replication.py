@@ -32,6 +32,7 @@ class Experiment:
     length: RunLength
     faults: tuple[Fault, ...] = ()
     trace: Trace | None = None
+    restore: bool = False
 
     def calls(self, number: int) -> Iterator[Trace]:
         """The blocks of calls that replication ``number`` is offered."""
@@ -48,7 +49,9 @@ class Experiment:
         else:
             warn_of_unrouted(self.plan)
         timeline = Timeline(
-            Router(self.plan, BoundMethod(self.method, self.options, seed)), self.faults
+            Router(self.plan, BoundMethod(self.method, self.options, seed)),
+            self.faults,
+            restore=self.restore,
         )
         counting = Counting(scenario, length)
         watch = _Watch(timeline, counting, length, progress or (lambda _: None))

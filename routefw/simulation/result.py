@@ -44,6 +44,7 @@ class Simulation(Statistics):
                 {"name": fault.name, "at_s": fault.at_s, "duration_s": fault.duration_s}
                 for fault in experiment.faults
             ],
+            "restore": experiment.restore,
             "pairs": [plain(pair) for pair in self.pairs[:_PAIRS_LISTED]],
             "link_utilization": self.link_utilization.tolist(),
         }
@@ -73,6 +74,7 @@ class Simulation(Statistics):
         experiment = self._experiment
         shown = ["calls", "refused", *MEASURES]
         shown += ["dropped", "rerouted"] if experiment.faults else []
+        shown += ["restored"] if experiment.faults and experiment.restore else []
         shown += ["plan_changes"] if self.plan_changes else []
         rows = [(name, _cell(getattr(self, name))) for name in shown]
         if self.best_effort:

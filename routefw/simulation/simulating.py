@@ -32,6 +32,7 @@ def simulate(
     replications: int | None = None,
     seed: int | None = None,
     faults: Sequence[Fault] = (),
+    restore: bool = False,
     trace: Trace | None = None,
     interval_s: float = 900.0,
     workers: int | None = None,
@@ -43,6 +44,9 @@ def simulate(
     plan's. Each replication warms up, and then counts for ``duration_s`` or for so many
     ``requests``; with neither, a length is chosen that takes a few seconds. ``faults`` add to
     the scenario's. The result depends on the seed, and never on the number of ``workers``.
+
+    A call that a fault cuts, and that has no backup, is dropped. With ``restore`` it is offered to
+    the method again until it has a route or ends, as the controller does.
 
     For example, ``simulate(load("example:ten-node-a"), "dar", duration_s=3600).blocking.mean``.
     """
@@ -58,7 +62,7 @@ def simulate(
         plan = bound.compute_plan(trace.scenario if trace else scenario)
     budget = Budget.of(
         plan.scenario,
-        compiled=follows_plan(bound.method, faults),
+        compiled=follows_plan(bound.method, faults, restore=restore),
         update_interval_s=plan.update_interval_s if bound.has("update_paths") else None,
     )
     if trace is None:
@@ -70,7 +74,7 @@ def simulate(
     if workers is None and _is_brief(plan.scenario, length, budget):
         count = 1
     experiment = Experiment(
-        plan, bound.method, dict(bound.options), bound.seed, length, faults, trace
+        plan, bound.method, dict(bound.options), bound.seed, length, faults, trace, restore
     )
     return Simulation(experiment, _replicate(experiment, count, progress))
 
@@ -126,7 +130,7 @@ def _replicate(experiment: Experiment, workers: int, progress: Progress) -> list
             experiment.replicate(number, partial(_say, progress, number, total))
             for number in range(total)
         ]
-    if follows_plan(experiment.method, experiment.faults):
+    if follows_plan(experiment.method, experiment.faults, restore=experiment.restore):
         compile_loop()
     tallies: dict[int, Tally] = {}
     jobs = [partial(experiment.replicate, number) for number in range(total)]

@@ -31,6 +31,9 @@ def test_plans_are_computed_previewed_applied_and_rolled_back(ctl, lab, tmp_path
     ctl("rollback")
     ctl("plan", "--output", "now.json")
     assert routefw.load_plan(tmp_path / "now.json").trunks == SOUTH.trunks
+    assert "revision 5 is in force" in ctl("rollback", "--to", "1", "--timeout", "inf").stdout
+    assert "plan-applied revision 5" in ctl("history").stdout
+    assert ctl("backup", "copy.db", "--json").json["bytes"] == (tmp_path / "copy.db").stat().st_size
     assert "the plan is kept" in ctl("update").stdout
 
 

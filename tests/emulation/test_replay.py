@@ -6,6 +6,7 @@ import pytest
 import routefw
 from routefw import Calls, Demand, Fault, Scenario, Service
 from routefw.routing import use_plugin
+from routefw.simulation import Restoration, generate_trace, replay
 from routefw_emulation import Check, verify
 from routefw_emulation.replay import Replay
 from tests.emulation.cases import LOWER, UPPER, bypass, failed, protected_plan, rewrite, ring
@@ -163,3 +164,17 @@ def test_queues_are_listed_as_not_run_without_mininet():
     run = routefw.emulate(voice_and_web(), backend="rootless", packets=20).to_json()
     assert run["ok"]
     assert {"QoS under overload", "best-effort share"} <= {each["name"] for each in run["not_run"]}
+
+
+def test_the_controller_restores_the_calls_that_the_simulator_restores():
+    """Twelve Erlangs do not fit on one way round, so some calls must wait for others to end."""
+    faults = [Fault("link", "B,C", 100.0, 60.0), Fault("link", "E,F", 180.0, 20.0)]
+    scenario = voice(12.0, faults=faults)
+    trace = generate_trace(scenario, 220.0, seed=1)
+    events = replay(routefw.plan(scenario, "cspf"), trace, restore=True)
+    times = {event.time_s for event in events if isinstance(event, Restoration) and event.moved}
+    assert 100.0 in times and times - {100.0, 160.0, 180.0, 200.0}
+    result = routefw.emulate(
+        scenario, "cspf", backend="rootless", packets=100, trace=trace, restore=True
+    )
+    assert result.ok, result.problems

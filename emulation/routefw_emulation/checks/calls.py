@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from routefw.model import Decision, Path, Plan, Request
-from routefw.simulation import Arrival, Departure, Event, Failover, FaultChange, Update
+from routefw.simulation import Arrival, Departure, Event, Failover, FaultChange, Restoration, Update
 from routefw_emulation.checks import routes
 from routefw_emulation.checks.check import Check, show_fate, show_path
 from routefw_emulation.checks.queueing import Carried
@@ -17,6 +17,8 @@ from routefw_emulation.traffic.probing import Flow, Journey
 
 _BATCH = 40
 _PROGRESS_EVERY = 200
+
+_Consequence = Departure | Failover | Restoration
 
 
 @dataclass(slots=True, eq=False)
@@ -57,6 +59,7 @@ class CallPlayer:
         self._unprobed: dict[Call, None] = {}
         self._route_problems: dict[Call, str | None] = {}
         self._leaks: dict[Call, str | None] = {}
+        self._restored: Restoration | None = None
         self._fault_checks: list[Check] = []
         self.calls: dict[int, Call] = {}
         self.changes: list[PlanChange] = []
@@ -64,6 +67,12 @@ class CallPlayer:
     @property
     def in_progress(self) -> list[Call]:
         return [call for call in self.calls.values() if call.route]
+
+    @property
+    def connected(self) -> list[Call]:
+        """The calls in progress, but for those that are cut and wait to be restored."""
+        down = self._bed.down
+        return [call for call in self.in_progress if down.isdisjoint(call.route)]
 
     def play(self, events: Sequence[Event]) -> None:
         for position, event in enumerate(events):
@@ -78,6 +87,9 @@ class CallPlayer:
                     self._update(event)
                 case FaultChange():
                     self._suffer(event, list(_consequences(events, position)))
+                case Restoration() if event is not self._restored:
+                    self._probe()
+                    self._restore(event)
             if len(self._unprobed) >= _BATCH:
                 self._probe()
         self._probe_all()
@@ -92,7 +104,7 @@ class CallPlayer:
         service = self._in_force.scenario.service
         return [
             Carried(call.name, flow, route, call.request.mean_mbps)
-            for call in self.in_progress
+            for call in self.connected
             if not service(call.request.service).best_effort
             for flow, route in self._directions(call)
         ]
@@ -119,6 +131,17 @@ class CallPlayer:
         if self._compare_plans(event.time_s, event.plan, replanned):
             self._probe_all()
 
+    def _restore(self, event: Restoration) -> None:
+        """The probes will show whether the controller moved the same calls to the same routes."""
+        self._restored = event
+        self._bed.controller.heal(event.time_s)
+        if event.moved:
+            self._bed.settle()
+        for _, number, decision in event.moved:
+            if (call := self.calls[number]).route:
+                call.route = decision.links
+                self._unprobed[call] = None
+
     def _compare_plans(self, time_s: float, simulated: Plan | None, replanned: bool) -> bool:
         before = _routes(self._simulated), _routes(self._in_force)
         self._simulated = simulated or self._simulated
@@ -130,14 +153,14 @@ class CallPlayer:
         )
         return self.changes[-1].measured
 
-    def _suffer(self, change: FaultChange, consequences: Sequence[Departure | Failover]) -> None:
+    def _suffer(self, change: FaultChange, consequences: Sequence[_Consequence]) -> None:
         if change.fault.kind == "controller" and not change.active:
             return
         self._probe()
-        cut = {self.calls[event.call] for event in consequences}
+        cut = {call for call in self.connected if not set(change.links).isdisjoint(call.route)}
         watched = [
             Watched(call.name, self._bed.calls[call.number], call in cut, _safe_rate(call.request))
-            for call in sorted(self.in_progress, key=lambda call: -call.request.effective_mbps)
+            for call in sorted(self.connected, key=lambda call: -call.request.effective_mbps)
         ]
         name = f"{event_name(change.fault, change.active)} at {change.time_s:.4g} s"
         outcome = disturb(self._bed, name, watched, lambda: self._cause(change, consequences))
@@ -146,9 +169,7 @@ class CallPlayer:
         self._compare_plans(change.time_s, change.plan, replanned=True)
         self._probe_all()
 
-    def _cause(
-        self, change: FaultChange, consequences: Sequence[Departure | Failover]
-    ) -> list[Flow]:
+    def _cause(self, change: FaultChange, consequences: Sequence[_Consequence]) -> list[Flow]:
         bed, fault = self._bed, change.fault
         if fault.kind == "replan":
             bed.apply(change.plan or self._in_force, admitted_only=True)
@@ -161,15 +182,16 @@ class CallPlayer:
             bed.repair(fault)
         bed.settle()
         for event in consequences:
-            call = self.calls[event.call]
             if isinstance(event, Departure):
-                self._release(call)
-            elif call.route:
-                call.route = event.decision.links
+                self._release(self.calls[event.call])
+            elif isinstance(event, Failover) and self.calls[event.call].route:
+                self.calls[event.call].route = event.decision.links
         if change.links:
             bed.controller.update_paths(change.time_s, topology_changed=True)
             bed.settle()
-        return [bed.calls[call.number] for call in self.in_progress]
+        if consequences and isinstance(consequences[-1], Restoration):
+            self._restore(consequences[-1])
+        return [bed.calls[call.number] for call in self.connected]
 
     def _directions(self, call: Call) -> list[tuple[Flow, Path]]:
         flow = self._bed.calls[call.number]
@@ -177,7 +199,7 @@ class CallPlayer:
         return [(flow, call.route), *back]
 
     def _probe_all(self) -> None:
-        self._unprobed |= dict.fromkeys(self.in_progress)
+        self._unprobed |= dict.fromkeys(self.connected)
         self._probe()
 
     def _probe(self) -> None:
@@ -224,9 +246,11 @@ class CallPlayer:
         return f"{call.name}: the controller {ours}; the simulator {theirs}"
 
 
-def _consequences(events: Sequence[Event], position: int) -> Iterator[Departure | Failover]:
-    """The calls that the fault at ``position`` moves or drops."""
+def _consequences(events: Sequence[Event], position: int) -> Iterator[_Consequence]:
+    """The calls that the fault at ``position`` moves or drops, and their restoration."""
     for event in events[position + 1 :]:
+        if isinstance(event, Restoration) and event.time_s == events[position].time_s:
+            yield event
         if not (isinstance(event, Failover) or (isinstance(event, Departure) and event.dropped)):
             return
         yield event

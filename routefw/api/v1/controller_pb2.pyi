@@ -234,27 +234,21 @@ class UpdatePathsRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
     TOPOLOGY_CHANGED_FIELD_NUMBER: _builtins.int
-    RESTORE_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     time_s: _builtins.float
     """Read only by a controller with a manual clock."""
     topology_changed: _builtins.bool
     """Answer a change of topology instead. On a manual clock, nothing else reacts to one."""
-    restore: _builtins.bool
-    """Afterwards, ask the method for a new route for each connection that is cut. A controller does
-    so by itself, unless its clock is manual.
-    """
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         time_s: _builtins.float = ...,
         topology_changed: _builtins.bool = ...,
-        restore: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "restore", b"restore", "time_s", b"time_s", "topology_changed", b"topology_changed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "time_s", b"time_s", "topology_changed", b"topology_changed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -531,6 +525,29 @@ class Released(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Released: _TypeAlias = Released  # noqa: Y015
+
+@_typing.final
+class HealRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    TIME_S_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    time_s: _builtins.float
+    """Read only by a controller with a manual clock."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        time_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HealRequest: _TypeAlias = HealRequest  # noqa: Y015
 
 @_typing.final
 class SignalRequest(_message.Message):

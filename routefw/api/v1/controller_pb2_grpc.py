@@ -84,6 +84,11 @@ class ControllerStub:
                 request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.SignalRequest.SerializeToString,
                 response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.SignalReply.FromString,
                 _registered_method=True)
+        self.Heal = channel.unary_unary(
+                '/routefw.api.v1.Controller/Heal',
+                request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.HealRequest.SerializeToString,
+                response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.Change.FromString,
+                _registered_method=True)
         self.DrainLink = channel.unary_unary(
                 '/routefw.api.v1.Controller/DrainLink',
                 request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.LinkRequest.SerializeToString,
@@ -203,6 +208,14 @@ class ControllerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Heal(self, request, context):
+        """Ask the method for a new route for each connection on a failed or drained link. A controller
+        does so by itself, unless its clock is manual.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def DrainLink(self, request, context):
         """Move trunks and connections off a link, and admit nothing new on it.
         """
@@ -314,6 +327,11 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.Signal,
                     request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.SignalRequest.FromString,
                     response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.SignalReply.SerializeToString,
+            ),
+            'Heal': grpc.unary_unary_rpc_method_handler(
+                    servicer.Heal,
+                    request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.HealRequest.FromString,
+                    response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.Change.SerializeToString,
             ),
             'DrainLink': grpc.unary_unary_rpc_method_handler(
                     servicer.DrainLink,
@@ -631,6 +649,33 @@ class Controller:
             '/routefw.api.v1.Controller/Signal',
             routefw_dot_api_dot_v1_dot_controller__pb2.SignalRequest.SerializeToString,
             routefw_dot_api_dot_v1_dot_controller__pb2.SignalReply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Heal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/routefw.api.v1.Controller/Heal',
+            routefw_dot_api_dot_v1_dot_controller__pb2.HealRequest.SerializeToString,
+            routefw_dot_api_dot_v1_dot_controller__pb2.Change.FromString,
             options,
             channel_credentials,
             insecure,

@@ -57,6 +57,10 @@ class ControllerStub:
     Release: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ReleaseRequest, _controller_pb2.Released]
     Signal: _grpc.StreamStreamMultiCallable[_controller_pb2.SignalRequest, _controller_pb2.SignalReply]
     """Admit and Release as a stream: one reply for each request, in order."""
+    Heal: _grpc.UnaryUnaryMultiCallable[_controller_pb2.HealRequest, _controller_pb2.Change]
+    """Ask the method for a new route for each connection on a failed or drained link. A controller
+    does so by itself, unless its clock is manual.
+    """
     DrainLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]
     """Move trunks and connections off a link, and admit nothing new on it."""
     RestoreLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]
@@ -94,6 +98,10 @@ class ControllerAsyncStub(ControllerStub):
     Release: _aio.UnaryUnaryMultiCallable[_controller_pb2.ReleaseRequest, _controller_pb2.Released]  # type: ignore[assignment]
     Signal: _aio.StreamStreamMultiCallable[_controller_pb2.SignalRequest, _controller_pb2.SignalReply]  # type: ignore[assignment]
     """Admit and Release as a stream: one reply for each request, in order."""
+    Heal: _aio.UnaryUnaryMultiCallable[_controller_pb2.HealRequest, _controller_pb2.Change]  # type: ignore[assignment]
+    """Ask the method for a new route for each connection on a failed or drained link. A controller
+    does so by itself, unless its clock is manual.
+    """
     DrainLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]  # type: ignore[assignment]
     """Move trunks and connections off a link, and admit nothing new on it."""
     RestoreLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.LinkRequest, _controller_pb2.Change]  # type: ignore[assignment]
@@ -188,6 +196,16 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.SignalReply], _abc.AsyncIterator[_controller_pb2.SignalReply]]:
         """Admit and Release as a stream: one reply for each request, in order."""
+
+    @_abc_1.abstractmethod
+    def Heal(
+        self,
+        request: _controller_pb2.HealRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Change, _abc.Awaitable[_controller_pb2.Change]]:
+        """Ask the method for a new route for each connection on a failed or drained link. A controller
+        does so by itself, unless its clock is manual.
+        """
 
     @_abc_1.abstractmethod
     def DrainLink(

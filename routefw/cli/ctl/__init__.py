@@ -11,6 +11,6 @@ for _command in (
     *(plans.plan, plans.update, connections.admit, connections.release, connections.signal),
     *(network.status, network.stats, network.watch, network.health),
     *(network.drain, network.restore, network.audit, network.discover),
-    *(history.history, history.backup),
+    *(connections.heal, history.history, history.backup),
 ):
     ctl.command()(_command)

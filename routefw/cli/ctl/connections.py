@@ -89,6 +89,19 @@ def release(
     remote.show(Released(connection_id=name), f"released {name}")
 
 
+def heal(
+    remote: Remote,
+    time: Annotated[str, typer.Option("--time", metavar="TIME", help="For a manual clock.")] = "0",
+    request_id: RequestId = "",
+) -> None:
+    """Try now to move the connections on failed and drained links."""
+    from routefw.formats import parse_duration
+
+    with remote.connect() as client:
+        change = client.heal(parse_duration(time), request_id=request_id)
+    remote.show_change(change, "some connections stay" if change.warnings else "none is left cut")
+
+
 def signal(remote: Remote) -> None:
     """Admit and release from standard input, over one stream.
 

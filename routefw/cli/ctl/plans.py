@@ -173,9 +173,6 @@ def update(
     topology_changed: Annotated[
         bool, typer.Option("--topology-changed", help="Answer the links' present state.")
     ] = False,
-    restore: Annotated[
-        bool, typer.Option("--restore", help="Then move connections that are cut.")
-    ] = False,
     request_id: RequestId = "",
 ) -> None:
     """Run the method's `update_paths` now."""
@@ -183,9 +180,6 @@ def update(
 
     with remote.connect() as client, progress("updating"):
         change = client.update_paths(
-            parse_duration(time),
-            topology_changed=topology_changed,
-            restore=restore,
-            request_id=request_id,
+            parse_duration(time), topology_changed=topology_changed, request_id=request_id
         )
     remote.show_change(change, "a new plan" if change.replanned else "the plan is kept")

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Collection, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from routefw.controller.hooks.worker import Worker
@@ -57,13 +57,13 @@ class IsolatedMethod(BoundMethod):
 
     def compute_plan_without(self, scenario: Scenario, down: Collection[int]) -> Plan:
         plan: Plan = self._replan("compute_plan_without", scenario, down)
-        return replace(plan, scenario=scenario)
+        return plan.replace(scenario=scenario)
 
     def update_paths(self, plan: Plan, measurements: Measurements) -> Plan | None:
         if not self.has("update_paths"):
             return None
         updated: Plan | None = self._replan("update_paths", plan, measurements)
-        return updated and replace(updated, scenario=plan.scenario)
+        return updated and updated.replace(scenario=plan.scenario)
 
     def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
         """Called with the state lock held. Everything but other admissions goes on meanwhile."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from routefw.controller.intent.layout import Attachment, Layout
 from routefw.model import Plan
+from routefw.routing import RoutesInForce, routes_in_force
 
 Numbering = Mapping[Any, int]
 """The labels and ids that a protocol chose, by names of its own. A restart must find them again."""
@@ -37,7 +38,7 @@ class Intent:
     plan: Plan
     """The applied plan, or what the method has made of it since."""
     document: bytes
-    """``plan`` as JSON."""
+    """``plan`` as JSON, for the store."""
     request_id: str = ""
     """That of the last apply, so that one cut short by a crash is not done twice."""
     drained: frozenset[int] = frozenset()
@@ -58,6 +59,11 @@ class Intent:
     def down(self) -> frozenset[int]:
         """The links that routes keep off."""
         return self.drained.union(self.failed, *map(self.layout.network.links_at, self.avoided))
+
+    @cached_property
+    def routes(self) -> RoutesInForce:
+        """Worked out once, for the compiler, for admissions and for status."""
+        return routes_in_force(self.plan, self.down, "local")
 
     @property
     def needed(self) -> dict[str, int]:

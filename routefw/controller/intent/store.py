@@ -67,7 +67,9 @@ class Store:
         revision = self.revision(state["revision"])
         plan = applied = plan_from_json(revision.document)
         if current := self.document("current"):
-            plan = plan_from_json(current).replace(scenario=applied.scenario)
+            plan = plan_from_json(current).replace(
+                scenario=applied.scenario, max_listed_routes=applied.max_listed_routes
+            )
         intent = Intent(
             *(revision, applied, Layout(applied.scenario), plan, current or revision.document),
             request_id=state["request_id"],

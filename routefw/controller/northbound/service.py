@@ -25,6 +25,7 @@ from routefw.controller.northbound.requests import (
     rpc,
 )
 from routefw.controller.waiting import Wanted
+from routefw.formats import plan_to_json
 from routefw.model import InputError, Request, RoutefwError
 from routefw.model.errors import require_amount
 
@@ -48,7 +49,7 @@ class Service(ControllerServicer):
             name=scenario.name,
             nodes=len(scenario.network.nodes),
             links=len(scenario.network.links),
-            demands=len(scenario.demands),
+            demands=len(scenario.demand_arrays),
         )
 
     @rpc
@@ -78,19 +79,30 @@ class Service(ControllerServicer):
 
     @rpc
     def GetPlan(self, request: pb.GetPlanRequest, _: Wanted) -> pb.PlanDocument:
-        document = self._state.require_plan().document
+        intent = self._state.require_plan()
         if request.HasField("revision"):
             document = self._state.store.revision(request.revision).document
+        else:
+            document = (
+                intent.document if intent.plan is intent.applied else plan_to_json(intent.plan)
+            )
         return pb.PlanDocument(plan_json=document)
 
     @rpc
     def UpdatePaths(self, request: pb.UpdatePathsRequest, wanted: Wanted) -> pb.Change:
         require_amount(request.time_s, "time_s")
-        rerouting, changed = self._controller.rerouting, request.topology_changed
-        outcome = rerouting.update(request.time_s, wanted, topology_changed=changed)
-        if request.restore:
-            outcome.tally += rerouting.healing.restore(request.time_s, wanted)
-        return self._change(outcome)
+        update, changed = self._controller.rerouting.update, request.topology_changed
+        return self._change(update(request.time_s, wanted, topology_changed=changed))
+
+    @rpc
+    def Heal(self, request: pb.HealRequest, wanted: Wanted) -> pb.Change:
+        require_amount(request.time_s, "time_s")
+        healing = self._controller.rerouting.healing
+        tally = healing.restore(request.time_s, wanted)
+        intent = self._state.require_plan()
+        return self._change(
+            Outcome(tally, warnings=healing.left_on(intent.failed | intent.drained))
+        )
 
     def _admit(self, request: pb.AdmitRequest, wanted: Wanted) -> pb.Admission:
         name = checked_id(request.connection_id or request.request_id or uuid.uuid4().hex)

@@ -2,19 +2,17 @@
 
 import time
 from collections.abc import Iterator
-from functools import cache, partial
 
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.controller.controller import Controller
-from routefw.controller.dataplane import Condition, Device, Health, worst
+from routefw.controller.dataplane import Condition, Device, worst
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent
-from routefw.controller.openflow.compiler.legs import Leg, legs_of
-from routefw.controller.steps.sites import end_condition, ends_of
+from routefw.controller.northbound.trunks import at_ends, route_state, trunk_statuses
+from routefw.controller.steps.sites import ends_of
 from routefw.controller.steps.state import Snapshot, State
 from routefw.controller.waiting import Wanted, wait_for
-from routefw.model import Demand, Trunk
 
 
 def status_of(controller: Controller, *, brief: bool) -> pb.Status:
@@ -33,7 +31,7 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
         status.links.extend(_links(snapshot, conditions))
         status.sites.extend(_sites(state, layout))
         if not brief:
-            status.trunks.extend(_trunks(state, intent, [health for health, _ in conditions]))
+            status.trunks.extend(trunk_statuses(plane, intent, conditions))
         reasons = controller.rerouting.healing.reasons
         status.connections.extend(
             _connection(state, intent, connection, conditions, reasons.get(connection.id, ""))
@@ -49,9 +47,7 @@ def _connection(
 ) -> pb.Connection:
     route, backup = connection.decision.links, connection.backup
     ends = ends_of(state.plane, intent.layout, connection.request, connection.match)
-    own, spare = (worst(*(links[link].health for link in path)) for path in (route, backup))
-    health = _at_ends(_on_route(own, spare if backup else "down"), ends)
-    status = connection_status(connection, health)
+    status = connection_status(connection, at_ends(route_state(route, backup, links), ends))
     problems = [c.problem for c in (*ends, *(links[link] for link in route)) if c.health != "up"]
     if unmoved and not intent.down.isdisjoint(route):
         problems = [*problems[:1], f"it could not be moved: {unmoved}"]
@@ -99,6 +95,7 @@ def _link_conditions(state: State, layout: Layout, devices: list[Device]) -> lis
 
 def _links(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkStatus]:
     network, drained = snapshot.intent.layout.network, snapshot.intent.drained
+    weights = snapshot.intent.plan.igp_weights.tolist()
     for link, (health, problem) in zip(network.links, conditions, strict=True):
         yield pb.LinkStatus(
             id=link.id,
@@ -107,6 +104,7 @@ def _links(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkS
             capacity_mbps=link.capacity_mbps,
             reserved_mbps=snapshot.reserved_bps[link.id] / 1e6,
             problem=problem,
+            weight=weights[link.id],
         )
 
 
@@ -115,59 +113,6 @@ def _sites(state: State, layout: Layout) -> Iterator[pb.SiteStatus]:
         health, problem = state.plane.site(layout, sites[0])
         prefixes = dict.fromkeys(site.prefix for site in sites)
         yield pb.SiteStatus(node=node, port=port, prefixes=prefixes, state=health, problem=problem)
-
-
-def _on_route(own: Health, backup: Health) -> str:
-    if own != "down":
-        return own
-    return "backup" if backup == "up" else backup
-
-
-def _at_ends(state: str, ends: list[Condition]) -> str:
-    health = worst(*(end.health for end in ends))
-    return state if health == "up" or state in ("down", "unrouted") else health
-
-
-def _trunks(state: State, intent: Intent, health: list[Health]) -> Iterator[pb.TrunkStatus]:
-    end = cache(partial(end_condition, state.plane, intent.layout))
-    for trunk in intent.plan.trunks:
-        status, demand = _trunk(trunk, intent.down, health), trunk.demand
-        ends = [end(demand.source, demand.vpn), end(demand.target, demand.vpn)]
-        status.state = _at_ends(status.state, ends)
-        status.problem = next((problem for health, problem in ends if health == "down"), "")
-        yield status
-    for entry in intent.plan.unrouted:
-        yield _trunk_status(entry.demand, "unrouted")
-
-
-def _leg_state(leg: Leg, health: list[Health]) -> str:
-    own, spare = (worst(*(health[link] for link in path)) for path in (leg.links, leg.backup))
-    return _on_route(own, spare if leg.backup else "down")
-
-
-def _trunk(trunk: Trunk, down: frozenset[int], health: list[Health]) -> pb.TrunkStatus:
-    primaries = {route.links for route in trunk.primaries}
-    routes = []
-    for leg in legs_of(trunk, down):
-        state = _leg_state(leg, health)
-        if state == "up" and leg.links not in primaries:
-            state = "backup"
-        routes.append(pb.RouteStatus(links=leg.links, share=leg.share, state=state))
-    states = {route.state for route in routes}
-    if "down" in states:
-        overall = "degraded" if states & {"up", "backup"} else "down"
-    else:
-        overall = next(state for state in ("unknown", "backup", "up") if state in states)
-    status = _trunk_status(trunk.demand, overall)
-    status.routes.extend(routes)
-    return status
-
-
-def _trunk_status(demand: Demand, state: str) -> pb.TrunkStatus:
-    source, target, service, vpn = demand.key
-    return pb.TrunkStatus(
-        name=demand.name, source=source, target=target, service=service, vpn=vpn, state=state
-    )
 
 
 def link_statistics(state: State, interval_s: float, wanted: Wanted) -> pb.LinkStatistics:

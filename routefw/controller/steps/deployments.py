@@ -11,10 +11,10 @@ from routefw.controller.hooks.method import IsolatedMethod
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent, Revision
 from routefw.controller.steps.handover import hand_over
-from routefw.controller.steps.rerouting import Rerouting, failed_links, next_plan
+from routefw.controller.steps.rerouting import Rerouting, document_of, failed_links, next_plan
 from routefw.controller.steps.state import State, close_links
 from routefw.controller.waiting import Wanted, holding
-from routefw.formats import plan_from_json, plan_to_json
+from routefw.formats import plan_from_json
 from routefw.model import InfeasibleError, PluginError
 from routefw.routing import Router
 
@@ -140,4 +140,4 @@ class Deployments:
             return intent
         outcome.replanned = True
         router.install(plan)
-        return replace(intent, plan=plan, document=plan_to_json(plan))
+        return replace(intent, plan=plan, document=document_of(plan, intent))

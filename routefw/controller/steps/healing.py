@@ -11,8 +11,7 @@ from routefw.controller.intent.connection import Connection
 from routefw.controller.steps.protection import routed
 from routefw.controller.steps.state import State
 from routefw.controller.waiting import Wanted, holding
-from routefw.model import Decision, Request, RoutefwError
-from routefw.routing import Router
+from routefw.model import RoutefwError
 
 
 class Healing:
@@ -91,7 +90,7 @@ class Healing:
         """With a time, the method is asked if the backup will not do."""
         state, router = self._state, self._state.router
         request = old.request if time_s is None else old.request._replace(time_s=time_s)
-        decision = _moved(router, old, request, restore=time_s is not None)
+        decision = router.move(old.id, request, restore=time_s is not None)
         intent = state.require_plan()
         is_cut = not intent.failed.isdisjoint(old.decision.links)
         if not decision.admitted:
@@ -130,19 +129,6 @@ class Healing:
         for name in self._on(links):
             by_reason.setdefault(self.reasons.get(name, "it was not tried"), []).append(name)
         return [
-            f"{len(names)} connections stay on the link ({reason}): {quoted(names, len(names))}"
+            f"{len(names)} connections could not be moved ({reason}): {quoted(names, len(names))}"
             for reason, names in by_reason.items()
         ]
-
-
-def _moved(router: Router, old: Connection, request: Request, *, restore: bool) -> Decision:
-    router.release(old.id)
-    try:
-        if (decision := router.backup_for(request)).admitted:
-            router.restore(old.id, request, decision)
-        elif restore:
-            decision = router.admit(old.id, request)
-        return decision
-    finally:
-        if old.id not in router.bookings:
-            router.restore(old.id, old.request, old.decision)

@@ -2,7 +2,6 @@
 
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.record import Intent
-from routefw.controller.openflow.compiler.legs import legs_of
 from routefw.model import Decision, Path, Request
 
 
@@ -16,14 +15,20 @@ def routed(connection: Connection, decision: Decision, intent: Intent) -> Connec
 
 
 def _backup(intent: Intent, request: Request, links: Path) -> Path:
-    """A connection on one of its trunk's primaries has that primary's backup."""
-    trunks, network = intent.plan.trunk_index, intent.layout.network
-    forwards = trunks.get(request.key)
-    trunk = forwards or trunks.get((request.target, request.source, *request.key[2:]))
-    if not (trunk and trunk.backups and (forwards or trunk.demand.duplex)):
-        return ()
-    legs = legs_of(trunk, intent.down)
-    ours = legs if forwards else [leg.mirrored(network) for leg in legs]
-    backup = next((leg.backup for leg in ours if leg.links == links), ())
-    one_way = any(network.links[link].reverse is None for link in backup)
-    return () if (request.duplex and one_way) or not intent.down.isdisjoint(backup) else backup
+    """A connection on one of its trunk's routes has the backup that is held ready for that."""
+    force, scenario = intent.routes, intent.plan.scenario
+    mirror, duplex = scenario.network.mirror, scenario.demand_arrays.duplex
+    for key in (request.key, (request.target, request.source, *request.key[2:])):
+        demand, forwards = scenario.demand_index.get(key), key == request.key
+        if demand is None or not (forwards or duplex[demand]):
+            continue
+        for row in range(*force.explicit.demands.searchsorted([demand, demand + 1]).tolist()):
+            if force.standby[row] < 0:
+                continue
+            route, backup = force.explicit.path(row), force.planned.path(force.standby[row])
+            if not forwards:
+                route, backup = mirror(route), mirror(backup)
+            one_way = any(scenario.network.links[link].reverse is None for link in backup)
+            if route == links and backup != links and not (request.duplex and one_way):
+                return backup
+    return ()

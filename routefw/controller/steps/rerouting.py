@@ -15,7 +15,7 @@ from routefw.controller.steps.state import State, close_links
 from routefw.controller.waiting import Wanted, always, holding
 from routefw.formats import plan_to_json
 from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError
-from routefw.routing import is_stranded, reroute
+from routefw.routing import reroute
 
 
 class Rerouting:
@@ -101,10 +101,7 @@ class Rerouting:
             outcome.warnings.append(str(error))
         outcome.tally += tally
         if drained:
-            intent = state.require_plan()
-            if stuck := [t for t in intent.plan.trunks if is_stranded(t, intent.down)]:
-                example = f"such as {stuck[0].name}"
-                outcome.warnings.append(f"{len(stuck)} trunks have no other route, {example}")
+            outcome.warnings += _stranded(state.require_plan())
             outcome.tally += self.healing.restore(None, wanted, on=links)
             outcome.warnings += self.healing.left_on(links)
             if outcome.tally:
@@ -167,7 +164,7 @@ class Rerouting:
             plan = next_plan(asked, method, measurements, topology_changed=topology_changed)
             if plan is None:
                 return True
-            document = asked.revision.document if plan is asked.applied else plan_to_json(plan)
+            document = document_of(plan, asked)
             with state.plane.hurry() if losing else nullcontext(), state.lock:
                 if state.method is not method:
                     return True
@@ -190,6 +187,21 @@ class Rerouting:
         level = logging.INFO if tally else logging.DEBUG
         state.events.add("plan-updated", method.name, f"{tally.total()} messages", level)
         return True
+
+
+def _stranded(intent: Intent) -> list[str]:
+    trunks = intent.plan.arrays.trunks
+    if not len(stuck := trunks[intent.routes.carried[trunks] == 0]):
+        return []
+    example = intent.plan.scenario.demand(int(stuck[0])).name
+    return [f"{len(stuck)} trunks have no other route, such as {example}"]
+
+
+def document_of(plan: Plan, intent: Intent) -> bytes:
+    """The store has no use for the routes of segment lists, which may be millions."""
+    if plan is intent.applied:
+        return intent.revision.document
+    return plan_to_json(plan.replace(max_listed_routes=0))
 
 
 def failed_links(conditions: Sequence[Condition], before: Set[int]) -> frozenset[int]:

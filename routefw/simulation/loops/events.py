@@ -23,11 +23,18 @@ class Departure(NamedTuple):
 
 
 class Failover(NamedTuple):
-    """A failure moves a call to its trunk's backup route."""
+    """A failure moves a call to another route: its trunk's backup, unless it is restored."""
 
     time_s: float
     call: int
     decision: Decision
+
+
+class Restoration(NamedTuple):
+    """The calls that are cut are offered to the method again. ``moved`` are those it placed."""
+
+    time_s: float
+    moved: tuple[Failover, ...]
 
 
 class Update(NamedTuple):
@@ -50,4 +57,4 @@ class FaultChange(NamedTuple):
     plan: Plan | None
 
 
-Event = Arrival | Departure | Failover | Update | FaultChange
+Event = Arrival | Departure | Failover | Restoration | Update | FaultChange

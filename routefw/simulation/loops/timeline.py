@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from routefw.model import Demand, Fault, Network, Plan, Scenario
 from routefw.routing import BoundMethod, Method, Router
-from routefw.simulation.loops.events import Departure, Event, Failover, FaultChange, Update
+from routefw.routing.router import RESTORE_AGAIN_S
+from routefw.simulation.loops.events import (
+    Departure,
+    Event,
+    Failover,
+    FaultChange,
+    Restoration,
+    Update,
+)
 from routefw.simulation.loops.hook_loop import HookLoop
 from routefw.simulation.traces.arrivals import generate_trace
 from routefw.simulation.traces.trace import Trace
@@ -26,22 +34,34 @@ FIRST, _FAULT, _UPDATE, _LAST = range(4)
 
 
 class Timeline:
-    """Plays calls through a Router or its compiled twin, stopping for whatever is due."""
+    """Plays calls through a Router or its compiled twin, stopping for whatever is due.
 
-    def __init__(self, router: Router, faults: Sequence[Fault], *, compiled: bool = True) -> None:
+    A cut call without a backup is dropped, or with ``restore`` waits for a route until it ends.
+    """
+
+    def __init__(
+        self,
+        router: Router,
+        faults: Sequence[Fault],
+        *,
+        compiled: bool = True,
+        restore: bool = False,
+    ) -> None:
         self.router = router
         self.now_s = 0.0
         self.events: list[Event] | None = None
         """Set this to a list to have the updates, the faults and their consequences appended."""
         self.counts: Counter[str] = Counter()
-        """How many calls were ``dropped`` and ``rerouted``, and how many ``plan_changes`` came."""
+        """The calls ``dropped``, ``rerouted`` and ``restored``, and the ``plan_changes``."""
+        self._restoring, self._retry_due = restore, False
+        self._waiting: set[int] = set()
         self._agenda: list[tuple[float, int, int, Callable[[], None]]] = []
         self._serial = count()
         self._update_due = False
         self._first_method = router.method
         self._outages = np.zeros(len(router.ledger.up), np.int64)
         self.loop: HookLoop | CompiledLoop = HookLoop(router)
-        if compiled and follows_plan(router.method.method, faults):
+        if compiled and follows_plan(router.method.method, faults, restore=restore):
             from routefw.simulation.loops import compiled_loop
 
             self.loop = compiled_loop.CompiledLoop(router)
@@ -85,18 +105,21 @@ class Timeline:
         self._update_due = False
         changed = self.router.update(self.now_s)
         self._record([Update(self.now_s, self._answer(changed))])
+        self._restore()
 
     def _change(self, fault: Fault, active: bool) -> None:
         links = self._flipped_links(fault, active)
         self.router.set_links(links, up=not active)
-        consequences = self._fail_over() if links and active else []
+        consequences = self._fail_over() if links and (active or self._waiting) else []
         if fault.kind == "replan":
             self._replan(fault.target if active else None)
+            consequences = self._fail_over() if self._waiting else []
         elif fault.kind == "controller" and active:
             self.router.restart(self.router.plan, _afresh(self.router.method))
         changed = bool(links) and self.router.update(self.now_s, topology_changed=True)
         plan = self._answer(changed or fault.kind == "replan")
         self._record([FaultChange(self.now_s, fault, active, links, plan), *consequences])
+        self._restore()
 
     def _flipped_links(self, fault: Fault, active: bool) -> tuple[int, ...]:
         """A link under several faults comes back when the last of them is repaired."""
@@ -105,7 +128,10 @@ class Timeline:
         return tuple(np.flatnonzero(were_down != (self._outages > 0)).tolist())
 
     def _fail_over(self) -> list[Event]:
-        """Move cut calls to their backups one by one, as the controller does; drop the rest."""
+        """Move cut calls to their backups one by one, as the controller does.
+
+        The rest are dropped, or wait to be restored.
+        """
         moved: list[Event] = []
         dropped = []
         for number, request in self.loop.cut_calls():
@@ -115,12 +141,40 @@ class Timeline:
             if decision.admitted:
                 self.loop.move(number, request, decision)
                 moved.append(Failover(self.now_s, number, decision))
+                self._waiting.discard(number)
+            elif self._restoring:
+                self._waiting.add(number)
             else:
                 dropped.append((number, request, decision))
         for call in dropped:
             self.loop.move(*call)
         self.counts.update(rerouted=len(moved), dropped=len(dropped))
         return [*moved, *(Departure(self.now_s, number, dropped=True) for number, _, _ in dropped)]
+
+    def _restore(self) -> None:
+        """Offer the waiting calls to the method, oldest first. One that has ended was dropped."""
+        if not self._waiting:
+            return
+        router, moved, still_cut = self.router, [], set()
+        cut = self.loop.cut_calls()
+        for number, request in cut:
+            decision = router.move(number, request._replace(time_s=self.now_s))
+            if decision.admitted:
+                moved.append(Failover(self.now_s, number, decision))
+            else:
+                still_cut.add(number)
+        ended = self._waiting - router.bookings.keys()
+        self.counts.update(dropped=len(ended), restored=len(self._waiting - ended - still_cut))
+        self._waiting = still_cut
+        if cut:
+            self._record([Restoration(self.now_s, tuple(moved))])
+        if still_cut and not self._retry_due:
+            self._retry_due = True
+            self.at(self.now_s + RESTORE_AGAIN_S, self._retry, _UPDATE)
+
+    def _retry(self) -> None:
+        self._retry_due = False
+        self._restore()
 
     def _replan(self, name: str | None) -> None:
         """Change to another method, or with ``None`` back to the first."""
@@ -140,9 +194,10 @@ class Timeline:
             self.events += events
 
 
-def follows_plan(method: Method, faults: Sequence[Fault]) -> bool:
+def follows_plan(method: Method, faults: Sequence[Fault], *, restore: bool = False) -> bool:
     """Whether the compiled loop can serve a whole run."""
-    return "admit_request" not in method.hooks and all(f.kind in ("link", "switch") for f in faults)
+    kinds = () if restore else ("link", "switch")
+    return "admit_request" not in method.hooks and all(fault.kind in kinds for fault in faults)
 
 
 def compile_loop() -> None:

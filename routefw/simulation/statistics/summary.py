@@ -76,6 +76,7 @@ class Statistics:
         self.calls, self.refused = _totals(self._counts)
         counts = sum((tally.counts for tally in tallies), Counter[str]())
         self.dropped, self.rerouted = counts["dropped"], counts["rerouted"]
+        self.restored = counts["restored"]
         self.plan_changes = counts["plan_changes"]
         self.duration_s = float(np.mean([tally.duration_s for tally in tallies]))
 
@@ -147,7 +148,7 @@ class Statistics:
 
     def summary(self) -> dict[str, Any]:
         """As JSON, all but the lists of pairs and links."""
-        names = ("calls", "refused", "dropped", "rerouted", "plan_changes", *MEASURES)
+        names = ("calls", "refused", "dropped", "rerouted", "restored", "plan_changes", *MEASURES)
         return {
             **{name: plain(getattr(self, name)) for name in names},
             "worst_pair": list(self.pairs[0][:2]) if self.max_pair_blocking.mean else None,
