@@ -92,6 +92,9 @@ class Store:
         ``renumbered`` gives each connection whose links have other ids under it.
         """
         old, changed = self._intent, renumbered or {}
+        if old and not changed and _stored_parts(*old) == _stored_parts(intent, numbers):
+            yield
+            return
         self._save_intent((intent, numbers), list(changed.values()))
         try:
             yield
@@ -180,6 +183,11 @@ class Store:
             insert = "INSERT INTO replies (id, digest, body) VALUES (?, ?, ?)"
             position = sqlite.execute(insert, (request_id, digest, body)).lastrowid or 0
             sqlite.execute("DELETE FROM replies WHERE position <= ?", (position - REPLIES_KEPT,))
+
+
+def _stored_parts(intent: Intent, numbers: Numbering) -> tuple[object, ...]:
+    links = intent.drained, intent.failed
+    return intent.revision, intent.document, intent.request_id, links, intent.macs, numbers
 
 
 def _write_intent(
