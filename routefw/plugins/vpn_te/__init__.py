@@ -25,7 +25,7 @@ def compute_plan(
 ) -> Plan:
     """Route every demand that has a path; in overload, fail or admit as the options say."""
     job = Job(scenario, options, rng, progress)
-    if options.overload in ("admit-vpns", "admit-classes"):
+    if options.overload.startswith("admit"):
         outcome = admit(job)
     else:
         outcome = route(job, np.flatnonzero(job.routable))

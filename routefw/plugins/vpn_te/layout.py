@@ -35,6 +35,13 @@ class Layout:
     def peak(self) -> float:
         return float(self.utilizations.max(initial=0))
 
+    @property
+    def lsps(self) -> int:
+        demands = self.job.scenario.demands
+        return len(
+            {(demands[d].service, path) for d, paths in self.shares.items() for path in paths}
+        )
+
     def held(self, demand: int, path: Path) -> list[int]:
         """The links that a demand holds on a path."""
         duplex = self.job.scenario.demands[demand].duplex
@@ -63,10 +70,16 @@ class Layout:
             del self.shares[demand]
         return share
 
-    def find_path(self, demand: int, mbps: float, room_mbps: Floats, tolls: Floats) -> Path | None:
-        """The widest-shortest path for ``mbps`` of a demand. A link without room adds its toll."""
+    def move(self, demand: int, old: Path, new: Path, share: float) -> None:
+        """Move a share of a demand from one of its paths to another."""
+        if (rest := self.take(demand, old) - share) > 1e-12:
+            self.add(demand, old, rest)
+        self.add(demand, new, share)
+
+    def find_path(self, demand: int, room_mbps: Floats, tolls: Floats) -> Path | None:
+        """A demand's widest-shortest path, where each link's toll adds to its cost."""
         network, wanted = self.network, self.job.scenario.demands[demand]
-        weights = network.costs + np.where(room_mbps < mbps, tolls, 0)
+        weights = network.costs + tolls
         if wanted.duplex:
             weights = np.where(network.reverses < 0, np.inf, weights + weights[network.reverses])
             room_mbps = np.minimum(room_mbps, room_mbps[network.reverses])

@@ -14,10 +14,11 @@ class Options(MethodOptions):
     """Let links fill to this multiple of the least maximum utilization, for fewer LSPs."""
     classes: Literal["auto", "in-turn", "together"] = "auto"
     """Plan services in turn, highest first, or together; auto: in turn if that loses nothing."""
-    overload: Literal["fail", "allow", "admit-vpns", "admit-classes"] = "fail"
-    """If traffic does not fit: fail, overfill links, or admit VPNs or their classes by revenue."""
+    overload: Literal["fail", "allow", "admit-vpns", "admit-classes", "admit-in-order"] = "fail"
+    """If traffic does not fit: fail, overfill links, or admit by revenue whole VPNs, any of their
+    classes, or each one's classes in order from the highest down."""
     solver: Literal["auto", "heuristic", "exact"] = "auto"
-    """How VPNs are put on LSPs; auto solves the exact integer program only for tiny cases."""
+    """How VPNs are put on LSPs; auto adds the exact integer program where that is quick."""
     lsp_limit: int | None = Field(None, ge=1)
     """The most LSPs to use. Needs the exact solver, and so a small case."""
     gap: float = Field(1e-7, ge=0, lt=1)
@@ -30,6 +31,11 @@ class Options(MethodOptions):
         if self.lsp_limit and self.solver == "heuristic":
             raise ValueError("lsp_limit needs the exact solver; the heuristic has only gamma")
         return self
+
+    @property
+    def exact(self) -> bool:
+        """Whether the integer programs must range over every path, and run to the end."""
+        return self.solver == "exact" or self.lsp_limit is not None
 
     def ceiling(self, least_utilization: float) -> float:
         """How full a link may be while cost is minimised. It overfills no link needlessly."""

@@ -24,15 +24,19 @@ def shortage(outcome: Outcome) -> InfeasibleError:
         short[_LINKS_NAMED:] = [f"and {len(short) - _LINKS_NAMED} more"]
     if outcome.lower_bound > FULL:
         verdict = "the demands do not fit"
-    elif outcome.metrics.get("proven_optimal"):
+    elif outcome.whole_bound > FULL:
         verdict = "the demands do not fit on whole LSPs"
     else:
-        verdict = f"found no plan that fits, though the lower bound is {outcome.lower_bound:.4g}"
+        advice = "more time_limit" if layout.job.seconds_left <= 0 else "solver=exact"
+        verdict = (
+            "found no plan that fits, but it is unproven that none exists: the lower bound is "
+            f"{outcome.whole_bound:.4g}, and {advice} may settle it"
+        )
     return InfeasibleError(
         f"{verdict}. Short links: {', '.join(short)}. "
         f"Multiplying their capacity by a factor of {_rounded(layout.peak, ROUND_CEILING)} would "
         f"suffice, as would multiplying the load by {_rounded(1 / layout.peak, ROUND_FLOOR)}. "
-        "To plan anyway, set overload to admit-vpns, admit-classes or allow."
+        "To plan anyway, set overload to admit-vpns, admit-classes, admit-in-order or allow."
     )
 
 
