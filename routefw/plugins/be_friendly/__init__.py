@@ -35,7 +35,9 @@ SIZE_LIMIT = SizeLimit(nodes=800, demands=600_000)
 @hookimpl
 def compute_plan(scenario: Scenario, options: Options) -> Plan:
     """Put best effort on its shortest paths, and work out what each link keeps for it."""
-    return _shortest_paths(scenario, options, down=())
+    plan = _shortest_paths(scenario, options, down=())
+    protection.warn_of_shut_links(plan, options)
+    return plan
 
 
 @hookimpl

@@ -1,10 +1,12 @@
 """The settings of ``be-friendly``."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, field_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from routefw import MethodOptions
+
+_PAPER_MARGIN_MBPS = 0.048
 
 
 class Options(MethodOptions):
@@ -14,8 +16,17 @@ class Options(MethodOptions):
     protected_mbps: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """The bandwidth kept for best effort on particular links, as {"A,B": 40}."""
 
-    margin_mbps: float = Field(0.048, ge=0, le=1e9)
+    margin_mbps: float = Field(_PAPER_MARGIN_MBPS, ge=0, le=1e9)
     """Kept on top of any protected bandwidth, to bound the best-effort delay (Δ)."""
+
+    delay_bound_s: float | None = Field(None, ge=1e-6)
+    """A bound on the mean best-effort delay from end to end. The margin then follows from it."""
+
+    packet_bits: float = Field(3200.0, gt=0, le=1e6)
+    """With delay_bound_s: the mean size of a best-effort packet."""
+
+    mean_hops: float | None = Field(None, ge=1, le=10_000)
+    """With delay_bound_s: the hops of best effort (h). Default: its mean, rounded up, or else 3."""
 
     base_cost: Literal["effective-bandwidth", "hops", "inverse-residual"] = "effective-bandwidth"
     """What a path minimises first."""
@@ -41,6 +52,12 @@ class Options(MethodOptions):
     @classmethod
     def _one_link_needs_no_list(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_margin(self) -> Self:
+        if self.delay_bound_s is not None and self.margin_mbps != _PAPER_MARGIN_MBPS:
+            raise ValueError("give margin_mbps or delay_bound_s, from which it follows, not both")
+        return self
 
     def hops_allowed(self, service_limit: int | None) -> int | None:
         return min(filter(None, (self.hop_limit, service_limit)), default=None)
