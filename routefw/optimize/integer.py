@@ -14,6 +14,9 @@ from routefw.optimize.relaxation import nearest_ties, relax
 from routefw.optimize.restricted import Restricted
 
 _FIRST_NEIGHBOURHOOD, _GROWTH, _NODES_IN_NEIGHBOURHOOD = 100, 4, 100
+_FEW_OPTIONS, _FEW_LARGE_OPTIONS, _NODES_AMONG_FEW = 4_000, 600, 2_000
+_ROUNDING_ERROR = 1e-4
+"""No narrower gap is likely to be closed by rounding small flows."""
 _PRESSURES = (1.0, 1.05, 1.25, 2.0, 8.0, 1e3)
 _SMALL = 1 / 8
 """A flow is small under this share of the largest one that the relaxation splits."""
@@ -55,11 +58,13 @@ class _Step(NamedTuple):
     """An integer program over some options. Flows under ``split_below`` may split in it.
 
     It is ``complete`` if no better selection needs another option; its bound then holds for all.
+    With ``few`` whole flows, plain branching is quicker than most of what HiGHS adds to it.
     """
 
     options: Indices
     split_below: float
     complete: bool
+    few: bool = False
 
 
 class _Recovery:
@@ -82,6 +87,18 @@ class _Recovery:
         """Branching on small flows costs much and proves little, so it is left until last."""
         support, shares = self._relaxation.support, self._relaxation.shares
         small = _SMALL * self._sizes[support[shares[support] < 1 - 1e-7]].max(initial=0)
+        is_small = self._sizes[self._useful()] < small
+        few = len(is_small) <= _FEW_OPTIONS and np.sum(~is_small) <= _FEW_LARGE_OPTIONS
+        if few and is_small.any() and self._gap >= _ROUNDING_ERROR:
+            # In a small network single flows fill links, so the relaxation is far from any
+            # selection, and its prices point to no neighbourhood. But the large flows are few.
+            for split_below in (small, small * _SMALL):
+                yield _Step(self._useful(), split_below, complete=True, few=True)
+            yield _Step(self._useful(), 0.0, complete=True)
+        else:
+            yield from self._neighbourhoods(support, small)
+
+    def _neighbourhoods(self, support: Indices, small: float) -> Iterator[_Step]:
         count = _FIRST_NEIGHBOURHOOD
         while len(useful := np.setdiff1d(self._useful(), self._centre)) > _GROWTH * count:
             is_small = self._sizes[useful] < small
@@ -119,7 +136,13 @@ class _Recovery:
         if step.complete:
             bound = max(self.best.bound, solution.bound * restricted.cost_unit)
             self.best = self.best._replace(bound=bound)
-        self._round(restricted.shares(solution))
+        shares = restricted.shares(solution)
+        self._round(shares)
+        if step.few and step.split_below and not self.is_done():
+            # Rounding cannot always keep within a tight budget; a program over the rest can.
+            self._centre = self._problem.choices.least(-shares)
+            small = step.options[self._sizes[step.options] < step.split_below]
+            self.search(_Step(small, 0.0, complete=False, few=True))
 
     def _round(self, shares: Floats) -> None:
         """Give each flow its main option, then press ever harder on the limits that this breaks."""
@@ -147,9 +170,16 @@ def _tune(program: Program, step: _Step, target: float) -> None:
     program.set_option("objective_target", target)
     if not step.complete:
         program.set_option("mip_max_nodes", _NODES_IN_NEIGHBOURHOOD)
-    if step.complete and step.split_below:
+    elif step.few:
+        program.set_option("mip_max_nodes", _NODES_AMONG_FEW)
+    if step.few or (step.complete and step.split_below):
         # The incumbent is already good, and these would take most of the time.
         for heuristic in ("rins", "rens", "root_reduced_cost"):
             program.set_option(f"mip_heuristic_run_{heuristic}", False)
+    if step.few:
+        program.set_option("mip_pscost_minreliable", 0)
+        program.set_option("mip_allow_cut_separation_at_nodes", False)
+        program.set_option("mip_pool_soft_limit", 1)
+        program.set_option("mip_lp_age_limit", 1)
     program.set_option("mip_heuristic_run_feasibility_jump", False)
     program.set_option("mip_allow_restart", False)
