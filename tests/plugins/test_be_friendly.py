@@ -269,3 +269,37 @@ def test_congestion_prices_are_the_duals_of_proportional_fairness():
             tol=1e-10,
         ).x
         assert weights / (fair.at(available) @ crosses) == pytest.approx(rates, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"protected_fraction": 0.5}])
+def test_the_papers_delay_bound_gives_its_margin(options):
+    options = {"delay_bound_s": 0.2, "packet_bits": 3200, **options}
+    plan = routefw.plan(routefw.load("example:usnet"), "be-friendly", options=options)
+    assert plan.metrics["margin_mbps"] == pytest.approx(0.048)
+
+
+def test_links_filled_to_their_margin_give_best_effort_exactly_the_delay_bound():
+    line = Network.duplex([("a", "b", 10), ("b", "c", 10)])
+    demands = [Demand("a", "b", 1, "web"), Demand("a", "c", 3, "web")]
+    router = router_for(line, demands, delay_bound_s=0.01, packet_bits=8000, mean_hops=7 / 4)
+    for a, b in ("ab", "bc"):
+        for mbps in 2.0 ** np.arange(3, -16, -1):
+            router.admit(object(), Request(a, b, mbps, mbps))
+    loads, left = np.array([4, 3]), 10 - router.state.mean_bps[[0, 2]] / 1e6
+    delay_s = loads @ (8000 / 1e6 / (left - loads)) / 4
+    assert 0.0099 < delay_s <= 0.01
+
+
+def test_a_margin_that_shuts_a_link_is_named_and_a_delay_bound_opens_it(caplog):
+    slow, voice = Network.duplex([("a", "b", 0.064)]), Service("voice", calls=Calls(0.016))
+    case = slow, [Demand("a", "b", 0.008, "voice"), Demand("a", "b", 0.001, "web")], (voice, WEB)
+    call = Request("a", "b", 0.016, 0.016, "voice")
+    assert router_for(*case, delay_bound_s=0.2).admit(1, call).admitted
+    assert not caplog.text
+    assert not router_for(*case).admit(1, call).admitted
+    assert 'shuts a→b to every call of "voice"' in caplog.text
+
+
+def test_a_margin_and_a_delay_bound_exclude_each_other():
+    with pytest.raises(InputError, match="not both"):
+        router_for(PIPE, margin_mbps=1, delay_bound_s=0.2)

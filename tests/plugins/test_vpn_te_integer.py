@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 from itertools import combinations, product
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 
 import routefw
+from benchmarks.bench_vpn_te_small import OPTIMUM, tight_case
 from routefw import Demand, InfeasibleError, InputError, Network, Scenario, Service
 from routefw.generators.vpn import vpn_scenario
 from routefw.plugins.vpn_te.job import Job
@@ -60,6 +62,34 @@ def test_repair_reroutes_the_overflow(by_b, by_c):
     assert Layout(job, layout.shares).loads_mbps == pytest.approx([10, 0] * 4)
 
 
+def test_repair_lowers_the_bottleneck_where_the_ceiling_is_out_of_reach():
+    """No link can take the VPN of 8 within the ceiling of 0.6, but an empty one is better off."""
+    job = Job(vpns_across_the_diamond(8, 4), Options(), np.random.default_rng(0), print)
+    layout = Layout(job, {0: {(0, 2): 1.0}, 1: {(0, 2): 1.0}})
+    repair(layout, ceiling=0.6)
+    assert Layout(job, layout.routes()).peak == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("solver", ["auto", "heuristic"])
+def test_vpns_that_fit_after_one_move_are_not_refused(solver):
+    scenario = routefw.load(Path(__file__).parent / "vpns-that-fit.yaml", load=2)
+    assert solve(scenario, solver=solver).max_utilization == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_case_that_only_just_fits_gets_the_optimum_of_the_plain_program(seed):
+    assert solve(tight_case(seed)).max_utilization == pytest.approx(OPTIMUM)
+
+
+def test_with_too_many_paths_a_shortlist_is_searched_and_nothing_is_called_proven():
+    network = Network.duplex((a, b, 10) for a, b in combinations("ABCDEFGHI", 2))
+    demands = [Demand("A", "B", 6, vpn=f"v{number}") for number in range(3)]
+    result = solve(Scenario(network, demands))
+    assert result.max_utilization == pytest.approx(0.6)
+    metrics = result.plan.metrics
+    assert (metrics["solver"], metrics["proven_optimal"]) == ("shortlist", False)
+
+
 def test_an_lsp_limit_costs_balance():
     scenario = vpns_across_the_diamond(4, 3, 1)
     limited, free = solve(scenario, lsp_limit=1), solve(scenario, lsp_limit=2)
@@ -104,17 +134,60 @@ def test_vpns_that_would_fit_only_if_split_are_infeasible():
         solve(vpns_across_the_diamond(6, 6, 6))
 
 
+def test_a_refusal_on_the_heuristics_word_says_that_it_is_unproven(caplog):
+    scenario = vpns_across_the_diamond(6, 6, 6)
+    with pytest.raises(InfeasibleError, match=r"unproven.*lower bound is 0\.9"):
+        solve(scenario, solver="heuristic")
+    for solver, proven in (("auto", True), ("heuristic", False)):
+        metrics = solve(scenario, overload="admit-vpns", solver=solver).plan.metrics
+        assert (metrics["revenue"], metrics["refusals_proven"]) == (12, proven)
+        assert ("unproven" in caplog.text) != proven
+
+
+def test_admission_of_whole_vpns_agrees_with_brute_force_over_two_routes():
+    sizes = (7, 6, 6, 5, 5, 2)
+    ways = np.array(list(product(range(3), repeat=len(sizes))))
+    by_b, by_c = (ways == 1) @ sizes, (ways == 2) @ sizes
+    metrics = solve(vpns_across_the_diamond(*sizes), overload="admit-vpns").plan.metrics
+    assert metrics["revenue"] == (by_b + by_c)[(by_b <= 10) & (by_c <= 10)].max()
+    assert metrics["refusals_proven"]
+
+
+@pytest.mark.parametrize(
+    ("overload", "solver", "refused"),
+    [
+        ("admit-classes", "auto", "v1 (gold)"),
+        ("admit-in-order", "auto", "v1 (bronze)"),
+        ("admit-in-order", "heuristic", "v1 (bronze)"),
+    ],
+)
+def test_in_order_bronze_never_displaces_its_own_gold(overload, solver, refused):
+    demands = [Demand("A", "B", 6, "bronze", "v1"), Demand("A", "B", 5, "gold", "v1")]
+    services = Service("gold"), Service("bronze")
+    scenario = Scenario(Network.duplex([("A", "B", 10)]), demands, services)
+    assert solve(scenario, overload=overload, solver=solver).plan.metrics["refused"] == [refused]
+
+
+def test_in_order_a_class_without_a_path_keeps_the_lower_ones_out():
+    demands = [Demand("A", "D", 1, "gold", "v1"), Demand("A", "D", 1, "bronze", "v1")]
+    scenario = Scenario(diamond(), demands, (Service("gold", hop_limit=1), Service("bronze")))
+    plan = solve(scenario, overload="admit-in-order").plan
+    assert [entry.reason for entry in plan.unrouted] == ["no path", "not admitted"]
+
+
 def test_admission_sheds_a_vpn_that_would_fit_only_if_split():
     plan = solve(vpns_across_the_diamond(12, 7, 6, 3), overload="admit-vpns").plan
     assert (plan.metrics["refused"], plan.metrics["revenue"]) == (["v0"], 16)
     assert [(u.demand.vpn, u.reason) for u in plan.unrouted] == [("v0", "not admitted")]
 
 
-@pytest.mark.parametrize("overload", ["admit-vpns", "admit-classes"])
+@pytest.mark.parametrize("overload", ["admit-vpns", "admit-classes", "admit-in-order"])
 @pytest.mark.parametrize("seed", range(3))
 def test_admission_earns_what_brute_force_does_on_a_line(overload, seed):
     rng = np.random.default_rng(seed)
     services = Service("gold", revenue_per_mbps=3), Service("bronze")
+    if overload == "admit-in-order":
+        services = services[::-1]  # The order binds only if the lower class earns more.
     ends = {("A", "B"): [1, 0], ("B", "C"): [0, 1], ("A", "C"): [1, 1]}
     demands = [
         Demand(*pair, int(rng.integers(1, 9)), service.name, f"v{vpn}")
@@ -126,9 +199,12 @@ def test_admission_earns_what_brute_force_does_on_a_line(overload, seed):
     offers = {}
     for d in demands:
         revenue = scenario.service(d.service).revenue_per_mbps
-        key = d.vpn, overload == "admit-classes" and d.service
+        key = d.vpn, overload != "admit-vpns" and d.service
         offers[key] = offers.get(key, 0) + d.mbps * np.array([*ends[d.source, d.target], revenue])
-    totals = [sum(some) for k in range(1, 11) for some in combinations(offers.values(), k)]
+    selections = [some for k in range(1, 11) for some in combinations(offers, k)]
+    if overload == "admit-in-order":
+        selections = [s for s in selections if all((vpn, "bronze") in s for vpn, _ in s)]
+    totals = [sum(offers[key] for key in some) for some in selections]
     best = max(revenue for first, second, revenue in totals if first <= 50 and second <= 60)
     metrics = solve(scenario, overload=overload).plan.metrics
     assert metrics["revenue"] == best <= metrics["revenue_bound"]
@@ -141,6 +217,16 @@ def test_admission_never_overfills_a_link_or_admits_part_of_a_vpn(scenario):
     assert result.max_utilization <= 1 + 1e-6
     assert refused == set(result.plan.metrics["refused"])
     assert refused.isdisjoint(trunk.demand.vpn for trunk in result.plan.trunks)
+
+
+def test_admission_within_a_time_limit_fits_and_keeps_a_true_bound():
+    scenario = vpn_scenario(12, nodes=8, links=24, sites=(2, 4), utilization=1.4)
+    hurried = solve(scenario, overload="admit-in-order", time_limit=1e-9)
+    metrics = hurried.plan.metrics
+    assert hurried.max_utilization <= 1 + 1e-6
+    best = solve(scenario, overload="admit-in-order").plan.metrics["revenue"]
+    assert 0 < metrics["revenue"] <= best <= metrics["revenue_bound"]
+    assert not metrics["refusals_proven"]
 
 
 def test_admission_of_many_vpns_comes_close_to_its_bound():

@@ -101,7 +101,9 @@ def _link_table(plan: Plan, options: Options) -> NDArray[np.void]:
     links["capacity_bps"] = [to_bps(link.capacity_mbps) for link in network.links]
     links["protected_bps"] = [to_bps(mbps) for mbps in protection.protected_mbps(plan, options)]
     # With nothing to protect there is no delay to bound, and (16) gives no margin.
-    margin_bps = np.where(links["protected_bps"] > 0, to_bps(protection.margin_mbps(plan, options)), 0)
+    margin_bps = np.where(
+        links["protected_bps"] > 0, to_bps(protection.margin_mbps(plan, options)), 0
+    )
     links["floor_bps"] = links["protected_bps"] + margin_bps
     links["inverse_residual_scale"] = INVERSE_RESIDUAL_QUANTA * links["capacity_bps"].max(initial=0)
     links["bandwidth_factor"] = protection.bandwidth_factors(network, options)

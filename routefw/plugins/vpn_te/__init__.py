@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from routefw import Plan, Progress, Route, Scenario, SizeLimit, Trunk, Unrouted, hookimpl
+from routefw import Plan, Progress, Scenario, SizeLimit, hookimpl
 from routefw.optimize import Bounds
 from routefw.plugins.vpn_te.admission import admit
 from routefw.plugins.vpn_te.job import Job
@@ -31,15 +31,9 @@ def compute_plan(
         outcome = route(job, np.flatnonzero(job.routable))
     if options.overload == "fail" and outcome.layout.peak > FULL:
         raise shortage(outcome)
-    trunks, unrouted = [], []
-    for position, demand in enumerate(scenario.demands):
-        if shares := outcome.layout.shares.get(position):
-            routes = tuple(Route(path, share=share) for path, share in shares.items())
-            trunks.append(Trunk(demand, routes))
-        else:
-            reason = "not admitted" if job.routable[position] else "no path"
-            unrouted.append(Unrouted(demand, reason))
-    return Plan(scenario, tuple(trunks), tuple(unrouted), metrics=_metrics(job, outcome))
+    reasons = ["not admitted" if routable else "no path" for routable in job.routable.tolist()]
+    routes, metrics = outcome.layout.routes(), _metrics(job, outcome)
+    return Plan.from_arrays(scenario, routes, reason=reasons, metrics=metrics)
 
 
 def _metrics(job: Job, outcome: Outcome) -> dict[str, Any]:
@@ -48,8 +42,7 @@ def _metrics(job: Job, outcome: Outcome) -> dict[str, Any]:
     reserved_bound = bound = outcome.lower_bound * (1 - 1e-12)
     metrics: dict[str, Any] = {}
     if any(service.overbooking != 1 for service in scenario.services):
-        placed = np.array(sorted(layout.shares), np.int64)
-        offered_mbps = np.array([demand.mbps for demand in scenario.demands])
+        placed, offered_mbps = np.unique(layout.routes().demands), scenario.demand_arrays.mbps
         bound = utilization_bound(job, placed, offered_mbps[placed]) * (1 - 1e-12)
         metrics["reserved_lower_bound"] = reserved_bound
     return {

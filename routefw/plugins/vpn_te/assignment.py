@@ -5,29 +5,33 @@ from itertools import product
 
 import numpy as np
 
-from routefw import Path
+from routefw import Path, RouteArrays
 from routefw.optimize import Split
 from routefw.plugins.vpn_te.job import Indices, Job
-from routefw.plugins.vpn_te.layout import Layout, Shares
+from routefw.plugins.vpn_te.layout import Layout, Shares, as_routes
 
 _GREEDY_STARTS = 8
 
 
 def assign_vpns(job: Job, demands: Indices, commodity_of: Indices, split: Split) -> Layout:
     """Lay out demands so that each LSP gets as nearly as possible its share in ``split``."""
-    paths = split.paths.tuples()
-    starts = np.searchsorted(split.owners, np.arange(split.owners[-1] + 2)).tolist()
-    shares: dict[int, Shares] = {}
-    divided: dict[int, list[int]] = {}
-    for demand, commodity in zip(demands.tolist(), commodity_of.tolist(), strict=True):
-        if starts[commodity + 1] - starts[commodity] == 1:
-            shares[demand] = {paths[starts[commodity]]: 1.0}
-        else:
-            divided.setdefault(commodity, []).append(demand)
-    for commodity, members in divided.items():
-        lsps = slice(starts[commodity], starts[commodity + 1])
-        shares |= _divide(job, members, paths[lsps], split.shares[lsps].tolist())
-    return Layout(job, shares)
+    matrix = split.paths.matrix
+    lsps = RouteArrays(split.owners, matrix.indptr, matrix.indices, split.shares)
+    counts = np.bincount(split.owners)
+    in_vpn = job.scenario.demand_arrays.vpns[demands] >= 0
+    is_packed = ((counts > 1) & (np.bincount(commodity_of, in_vpn) > 0))[commodity_of]
+    # The others follow their aggregate's shares as they stand.
+    plain = lsps.of(commodity_of[~is_packed])
+    owners = np.repeat(demands[~is_packed], counts[commodity_of[~is_packed]])
+    members: dict[int, list[int]] = {}
+    for position in np.flatnonzero(is_packed):
+        members.setdefault(int(commodity_of[position]), []).append(int(demands[position]))
+    packed: dict[int, Shares] = {}
+    for commodity, own in members.items():
+        routes = lsps.of(commodity)
+        packed |= _divide(job, own, list(routes.paths()), routes.shares.tolist())
+    following = RouteArrays(owners, plain.offsets, plain.links, plain.shares)
+    return Layout(job, RouteArrays.join([following, as_routes(packed)]))
 
 
 def _divide(
@@ -35,7 +39,7 @@ def _divide(
 ) -> dict[int, Shares]:
     """Pack one aggregate's VPNs. Its demand without a VPN, if it has one, fills the gaps."""
     scenario = job.scenario
-    vpns = [demand for demand in members if scenario.demands[demand].vpn is not None]
+    vpns = [demand for demand in members if scenario.demand_arrays.vpns[demand] >= 0]
     sizes = job.needed_mbps[vpns]
     targets = np.array(shares) * (job.needed_mbps[members].sum() or 1.0)
     costs = [float(scenario.network.costs[list(path)].sum()) for path in paths]

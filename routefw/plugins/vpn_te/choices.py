@@ -68,10 +68,8 @@ class Choices:
 
 def is_quick(job: Job, demands: Indices) -> bool:
     """Whether an integer program over these demands takes no more than seconds."""
-    if len(demands) > _QUICK_DEMANDS:
-        return False
-    in_vpns = sum(job.scenario.demands[demand].vpn is not None for demand in demands.tolist())
-    return in_vpns <= _QUICK_VPN_DEMANDS
+    in_vpns = np.count_nonzero(job.scenario.demand_arrays.vpns[demands] >= 0)
+    return len(demands) <= _QUICK_DEMANDS and in_vpns <= _QUICK_VPN_DEMANDS
 
 
 def list_choices(layout: Layout, demands: Indices, highest: float = math.inf) -> Choices:

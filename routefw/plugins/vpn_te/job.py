@@ -37,8 +37,9 @@ class Job:
     @cached_property
     def needed_mbps(self) -> Floats:
         """What each demand reserves, after overbooking."""
-        overbooking = {service.name: service.overbooking for service in self.scenario.services}
-        return np.array([d.mbps / overbooking[d.service] for d in self.scenario.demands])
+        demands = self.scenario.demand_arrays
+        overbooking = np.array([service.overbooking for service in self.scenario.services], float)
+        return np.asarray(demands.mbps / overbooking[demands.services])
 
     @cached_property
     def routable(self) -> NDArray[np.bool_]:

@@ -1,9 +1,11 @@
 """Demands on their paths, with the loads that result."""
 
+from collections.abc import Mapping
+from functools import cached_property
+
 import numpy as np
 
-from routefw import Path
-from routefw.optimize import PathSet
+from routefw import Path, RouteArrays
 from routefw.paths import widest_shortest_path
 from routefw.plugins.vpn_te.job import Floats, Job
 
@@ -13,19 +15,36 @@ FULL = 1 + 1e-6
 """The highest utilization that counts as fitting, given the solver's tolerances."""
 
 
+def as_routes(shares: Mapping[int, Shares]) -> RouteArrays:
+    return RouteArrays.from_rows(
+        np.array([demand for demand, paths in shares.items() for _ in paths], np.int64),
+        [path for paths in shares.values() for path in paths],
+        [share for paths in shares.values() for share in paths.values()],
+    )
+
+
 class Layout:
     """The share of each placed demand on each of its paths, and what that reserves on the links."""
 
-    def __init__(self, job: Job, shares: dict[int, Shares]) -> None:
-        self.job, self.network, self.shares = job, job.scenario.network, shares
-        owners = [demand for demand, paths in shares.items() for _ in paths]
-        paths = PathSet.of(
-            self.network,
-            [path for paths in shares.values() for path in paths],
-            [job.scenario.demands[demand].duplex for demand in owners],
-        )
-        parts = np.array([share for paths in shares.values() for share in paths.values()])
-        self.loads_mbps: Floats = (job.needed_mbps[owners] * parts) @ paths.incidence
+    def __init__(self, job: Job, routes: RouteArrays | Mapping[int, Shares]) -> None:
+        self.job, self.network = job, job.scenario.network
+        self._given = routes = routes if isinstance(routes, RouteArrays) else as_routes(routes)
+        mbps, size = job.needed_mbps[routes.demands] * routes.shares, len(self.network.links)
+        self.loads_mbps: Floats = routes.link_totals(mbps, size)
+        if (duplex := job.scenario.demand_arrays.duplex[routes.demands]).any():
+            back_mbps, reverses = routes.link_totals(mbps * duplex, size), self.network.reverses
+            self.loads_mbps += np.where(reverses < 0, 0.0, back_mbps[reverses])
+
+    @cached_property
+    def shares(self) -> dict[int, Shares]:
+        """Built on first use, since a large case often needs no demand to be moved."""
+        shares: dict[int, Shares] = {}
+        for demand, path, share in self._given.rows():
+            shares.setdefault(demand, {})[path] = share
+        return shares
+
+    def routes(self) -> RouteArrays:
+        return as_routes(self.shares) if "shares" in vars(self) else self._given
 
     @property
     def utilizations(self) -> Floats:
@@ -44,17 +63,17 @@ class Layout:
 
     def held(self, demand: int, path: Path) -> list[int]:
         """The links that a demand holds on a path."""
-        duplex = self.job.scenario.demands[demand].duplex
+        duplex = self.job.scenario.demand_arrays.duplex[demand]
         return list(path + self.network.mirror(path) if duplex else path)
 
     def crossing(self, link: int) -> list[tuple[int, Path]]:
         """Each demand that holds a link, with the path on which it does."""
-        demands, reverse = self.job.scenario.demands, self.network.links[link].reverse
+        duplex, reverse = self.job.scenario.demand_arrays.duplex, self.network.links[link].reverse
         return [
             (demand, path)
             for demand, paths in self.shares.items()
             for path in paths
-            if link in path or (reverse in path and demands[demand].duplex)
+            if link in path or (reverse in path and duplex[demand])
         ]
 
     def add(self, demand: int, path: Path, share: float) -> None:
@@ -78,7 +97,7 @@ class Layout:
 
     def find_path(self, demand: int, room_mbps: Floats, tolls: Floats) -> Path | None:
         """A demand's widest-shortest path, where each link's toll adds to its cost."""
-        network, wanted = self.network, self.job.scenario.demands[demand]
+        network, wanted = self.network, self.job.scenario.demand(demand)
         weights = network.costs + tolls
         if wanted.duplex:
             weights = np.where(network.reverses < 0, np.inf, weights + weights[network.reverses])

@@ -61,7 +61,7 @@ def _is_worth_a_search(layout: Layout, demands: Indices, lower_bound: float) -> 
         return options.exact
     if job.seconds_left <= 0 or len(demands) > _DEMANDS_WORTH_A_RESCUE:
         return False
-    if all(job.scenario.demands[demand].vpn is None for demand in demands.tolist()):
+    if (job.scenario.demand_arrays.vpns[demands] < 0).all():
         return False
     if options.overload == "fail" and lower_bound <= FULL < layout.peak:
         return True
