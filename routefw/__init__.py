@@ -9,6 +9,7 @@ from routefw._lazy import export_lazily
 
 if TYPE_CHECKING:
     from routefw._compiling import kernel as kernel
+    from routefw.analysis import diff as diff
     from routefw.analysis import evaluate as evaluate
     from routefw.controller import rules as rules
     from routefw.controller import serve as serve
@@ -78,7 +79,7 @@ _PUBLIC = {
     "routefw._compiling": "kernel",
     "routefw.routing": "Router methods plan use_plugin",
     "routefw.formats": "convert inspect load load_plan save_plan",
-    "routefw.analysis": "evaluate",
+    "routefw.analysis": "diff evaluate",
     "routefw.simulation": "simulate",
     "routefw.experiments": "compare study",
     "routefw.controller": "rules serve",

@@ -14,6 +14,10 @@ _SETTLED = 1e-10
 _MOST_ROUNDS = 1000
 
 
+def delivered_mbps(force: RoutesInForce) -> float:
+    return float(force.plan.scenario.demand_arrays.mbps @ delivered_shares(force))
+
+
 def delivered_shares(force: RoutesInForce, mbps: Floats | None = None) -> Floats:
     """By demand, the part of its offered traffic that arrives; of a duplex one, both ways' mean.
 

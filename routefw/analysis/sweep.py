@@ -77,7 +77,10 @@ class FailureSweep:
                 yield from pool.map(self._reacted, some)
 
     def _afresh(self, down: frozenset[int]) -> Outcome:
-        force = after_failure(self._plan, down, self._reaction)
+        return self.outcome_of(after_failure(self._plan, down, self._reaction))
+
+    def outcome_of(self, force: RoutesInForce) -> Outcome:
+        """For the routes in force after some failure of this plan."""
         everyone = np.arange(len(self._sent_mbps))
         return Outcome(force.link_loads(), *self._losses(everyone, force), force.note)
 

@@ -15,7 +15,7 @@ import routefw
 from routefw.cli.groups import expand_groups
 
 _BUILT_IN = (
-    *("inspect", "plan", "evaluate", "simulate", "compare", "study"),
+    *("inspect", "plan", "evaluate", "diff", "simulate", "compare", "study"),
     *("rules", "serve", "ctl", "convert", "methods", "plugin"),
 )
 """Module ``routefw.cli.NAME`` defines ``NAME``: a function, or a ``typer.Typer`` of them."""

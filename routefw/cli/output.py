@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from itertools import chain, repeat
@@ -52,13 +52,14 @@ class Output(OptionGroup):
         for path in (self.report, self.csv):
             require_writable(path)
 
-    def show(self, result: "Result") -> None:
+    def show(self, result: "Result", rows: Iterable[Mapping[str, Any]] | None = None) -> None:
+        """``rows`` stand in for the result's usual ones."""
         if self.report:
             routefw.write_report(result, self.report, command=["routefw", *sys.argv[1:]])
         if self.csv:
             from routefw.formats import write_csv
 
-            write_csv(self.csv, result.rows())
+            write_csv(self.csv, result.rows() if rows is None else rows)
         if self.as_json:
             print_json(getattr(result, "streamed_json", result.to_json)())
         else:

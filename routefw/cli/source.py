@@ -27,8 +27,8 @@ def _unclear(help: str, metavar: str | None = None, flag: str | None = None) -> 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(OptionGroup):
-    """How to read an input."""
+class Traffic(OptionGroup):
+    """Which demands to take, and how to read them."""
 
     demands: Annotated[
         str | None,
@@ -37,14 +37,7 @@ class Reading(OptionGroup):
     load_factor: Annotated[
         float, typer.Option("--load", metavar="FACTOR", help="Multiply every demand.")
     ] = 1.0
-    capacity: Annotated[
-        str | None, typer.Option(metavar="RATE", help="For links without one, such as 10G.")
-    ] = None
     seed: Annotated[int, typer.Option(min=0, help="Seed of everything random.")] = 0
-    input_format: Annotated[
-        str | None,
-        typer.Option("--from", metavar="FORMAT", help="The input's format, if not recognised."),
-    ] = None
     charset: Charset = None
     decimal: DecimalMark = None
     unit: Annotated[
@@ -59,47 +52,64 @@ class Reading(OptionGroup):
             "demand's own peak.",
         ),
     ] = None
-    two_way: Annotated[
-        bool, typer.Option("--two-way", help="Give one-way links their other direction.")
-    ] = False
-    merge_names: Annotated[
-        bool, _unclear("Make one node of names that differ only in case.", flag="--merge-names")
-    ] = False
     step: Annotated[str | None, _unclear("Between matrices that have no times.", "TIME")] = None
     hosts: Annotated[
         str | None, _unclear("The nodes or hosts of a matrix without names, one a line.", "FILE")
     ] = None
-    numbers: Annotated[
-        str | None,
-        _unclear(
-            "What bare numbers on links are: capacity, weight, length, delay or none.", "KIND"
-        ),
-    ] = None
     dates: Annotated[str | None, _unclear("How to read 01/02/2024.", "day-first|month-first")] = (
         None
     )
-    link_ends: Annotated[
-        str | None, _unclear("How node-link JSON names a link's ends.", "id|position")
-    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """The flags as ``load`` takes them."""
         return {
             "demands": self.demands,
             "load": self.load_factor,
-            "capacity": self.capacity,
             "seed": self.seed,
-            "format": self.input_format,
             "charset": self.charset,
             "decimal": self.decimal,
             "unit": self.unit,
             "matrix": self.matrix,
-            "two_way": self.two_way,
-            "merge_names": self.merge_names,
             "step": self.step,
             "hosts": self.hosts,
-            "numbers": self.numbers,
             "dates": self.dates,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Traffic):
+    """How to read an input."""
+
+    capacity: Annotated[
+        str | None, typer.Option(metavar="RATE", help="For links without one, such as 10G.")
+    ] = None
+    input_format: Annotated[
+        str | None,
+        typer.Option("--from", metavar="FORMAT", help="The input's format, if not recognised."),
+    ] = None
+    two_way: Annotated[
+        bool, typer.Option("--two-way", help="Give one-way links their other direction.")
+    ] = False
+    merge_names: Annotated[
+        bool, _unclear("Make one node of names that differ only in case.", flag="--merge-names")
+    ] = False
+    numbers: Annotated[
+        str | None,
+        _unclear(
+            "What bare numbers on links are: capacity, weight, length, delay or none.", "KIND"
+        ),
+    ] = None
+    link_ends: Annotated[
+        str | None, _unclear("How node-link JSON names a link's ends.", "id|position")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {
+            "capacity": self.capacity,
+            "format": self.input_format,
+            "two_way": self.two_way,
+            "merge_names": self.merge_names,
+            "numbers": self.numbers,
             "link_ends": self.link_ends,
         }
 
