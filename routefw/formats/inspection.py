@@ -96,7 +96,10 @@ class Inspection:
     def rows(self) -> Iterable[Mapping[str, Any]]:
         """The links."""
         links = self.scenario.network.links
-        return (asdict(link) | {"srlgs": join_names(link.srlgs)} for link in links)
+        return (
+            asdict(link) | {"srlgs": join_names(link.srlgs), "tags": join_names(link.tags)}
+            for link in links
+        )
 
     def _series(self, series: MatrixSeries) -> dict[str, Any]:
         totals_mbps = series.factors @ self.scenario.demand_arrays.mbps

@@ -85,7 +85,7 @@ def _is_containerlab(document: Document) -> bool:
 
 def _is_workbook(document: Document) -> bool:
     if document.opening.startswith(b"PK\x03\x04"):
-        return b"xl/" in document.data or b"opendocument.spreadsheet" in document.data
+        return b"xl/workbook." in document.data or b"opendocument.spreadsheet" in document.data
     in_ole = document.opening.startswith(b"\xd0\xcf\x11\xe0")
     return in_ole and "Workbook".encode("utf-16-le") in document.data
 

@@ -7,7 +7,7 @@ import numpy as np
 from routefw.formats.text.document import BARE_RATES, Document
 from routefw.formats.text.names import folded
 from routefw.formats.text.units import counted, format_rate
-from routefw.model import Scenario
+from routefw.model import Scenario, unknown
 
 _FASTEST_MBPS = 2e6
 """Above the fastest Ethernet. A bundle may be faster, but most of a network's links are not."""
@@ -22,6 +22,7 @@ def note_oddities(scenario: Scenario, document: Document) -> None:
         _check_traffic(scenario, document)
         _check_directions(scenario, document)
     _check_names(scenario, document)
+    _check_limits(scenario, document)
 
 
 def _check_capacities(scenario: Scenario, document: Document) -> None:
@@ -62,6 +63,22 @@ def _check_names(scenario: Scenario, document: Document) -> None:
         document.note(
             f"{', '.join(alike[:3])}{more} are separate nodes whose names differ only in case, "
             "width or spacing: --merge-names makes them one"
+        )
+
+
+def _check_limits(scenario: Scenario, document: Document) -> None:
+    """A limit that the links give nothing to go by would hold every route to be within it."""
+    links = scenario.network.links
+    for service in (service for service in scenario.services if service.avoid):
+        tags = sorted({tag for link in links for tag in link.tags})
+        for tag in (tag for tag in service.avoid if tag not in tags):
+            cause = unknown("tag", tag, tags).rstrip(".")
+            document.note(f'service "{service.name}" avoids what no link has: {cause}')
+    bounded = [f'"{s.name}"' for s in scenario.services if s.max_delay_s is not None]
+    if bounded and (count := sum(k.delay_s is None and k.length_km is None for k in links)):
+        document.note(
+            f"the delay bound of {', '.join(bounded)} counts nothing for "
+            f"{counted(count, 'link')} with neither a delay nor a length"
         )
 
 

@@ -54,7 +54,9 @@ def scenarios(draw):
     places = st.none() | st.tuples(st.floats(-1e6, 1e6), st.floats(-90, 90))
     extras = {"capacity_mbps": AMOUNTS, "weight": AMOUNTS, "delay_s": st.none() | AMOUNTS}
     details = draw(
-        st.fixed_dictionaries(extras | {"srlgs": st.lists(NAMES, max_size=2).map(tuple)})
+        st.fixed_dictionaries(
+            extras | dict.fromkeys(("srlgs", "tags"), st.lists(NAMES, max_size=2).map(tuple))
+        )
     )
     links = [replace(k, source=named[k.source], target=named[k.target]) for k in shape.links]
     links[:1] = [replace(link, **details) for link in links[:1]]

@@ -70,3 +70,11 @@ def test_a_file_that_no_reader_takes_is_told_what_it_looks_like(save, refusal, n
 )
 def test_json_with_a_comment_is_told_so(save, refusal, text):
     assert "not valid JSON: it has a comment" in refusal(save("a.json", text))
+
+
+def test_a_services_limit_that_no_link_gives_ground_for(save):
+    text = """links: [{source: A, target: B, tags: [satellite]}, {source: B, target: C, length: 9}]
+services: [{name: voice, avoid: [satelite], max_delay: 20ms}]"""
+    said = notes(routefw.load(save("a.yaml", text)))
+    assert 'unknown tag "satelite". Did you mean "satellite"?' in said
+    assert "2 links with neither a delay nor a length" in said

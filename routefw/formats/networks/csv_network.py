@@ -53,6 +53,7 @@ LINKS = ENDS | {
     "length": ("distance", "dist", "km"),
     "delay": ("latency",),
     "srlgs": ("srlg", "shared risk groups"),
+    "tags": ("tag", "affinity", "affinities", "admin groups"),
     "one way": ("directed",),
     "id": ("link id", "link"),
     "reverse": (),
@@ -179,6 +180,7 @@ def _details(row: Row, table: Table) -> dict[str, Any]:
         "length_km": row.length("length"),
         "delay_s": row.duration("delay", "ms"),
         "srlgs": split_names(row.text("srlgs")),
+        "tags": split_names(row.text("tags")),
     }
 
 
@@ -186,7 +188,8 @@ def write(scenario: Scenario) -> bytes:
     columns = [field.name for field in fields(Link)]
 
     def record(link: Link) -> dict[str, Any]:
-        return {name: getattr(link, name) for name in columns} | {"srlgs": join_names(link.srlgs)}
+        lists = {"srlgs": join_names(link.srlgs), "tags": join_names(link.tags)}
+        return {name: getattr(link, name) for name in columns} | lists
 
     return csv_bytes(map(record, scenario.network.links), columns)
 

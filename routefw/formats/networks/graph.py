@@ -88,6 +88,7 @@ _EDGE_FIELDS: dict[str, dict[str, Callable[[Any], Any]]] = {
         ),
     },
     "srlgs": {"srlgs": split_names, "srlg": split_names},
+    "tags": {"tags": split_names},
 }
 """For each field of a link, the attributes that may give it, best first."""
 _EDGE_KEYS = {key: name for name, parsers in _EDGE_FIELDS.items() for key in parsers}
@@ -272,5 +273,6 @@ def edge_attributes(link: Link) -> dict[str, Any]:
         "length_km": link.length_km,
         "delay_s": link.delay_s,
         "srlgs": join_names(link.srlgs) or None,
+        "tags": join_names(link.tags) or None,
     }
     return {key: value for key, value in attributes.items() if value is not None}

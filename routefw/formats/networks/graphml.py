@@ -31,6 +31,7 @@ _KEYS = {
         "circuit": "long",
         **dict.fromkeys(("capacity_mbps", "weight", "cost", "length_km", "delay_s"), "double"),
         "srlgs": "string",
+        "tags": "string",
     },
 }
 

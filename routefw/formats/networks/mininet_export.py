@@ -15,7 +15,7 @@ _TEMPLATE = '''\
 """A network exported by routefw. Run it with: mn --custom THIS_FILE --topo routefw --link tc
 
 Mininet shapes rates of up to 1000 Mbit/s. It ignores the options that only routefw reads: label,
-x, y, weight, cost, length_km and srlgs.
+x, y, weight, cost, length_km, srlgs and tags.
 """
 
 from mininet.topo import Topo
@@ -94,6 +94,7 @@ def _options(link: Link) -> dict[str, Any]:
         "cost": None if link.cost == 1 else float(link.cost),
         "length_km": None if link.length_km is None else float(link.length_km),
         "srlgs": list(link.srlgs) or None,
+        "tags": list(link.tags) or None,
     }
 
 

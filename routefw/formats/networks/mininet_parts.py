@@ -86,9 +86,7 @@ def _link_details(options: Options, document: Document) -> dict[str, Any]:
         details["delay_s"] = parse_quantity(given["delay"], time_unit, "us")
         if details["delay_s"] and not str(given["delay"])[-1].isalpha():
             document.note("took delays without a unit as µs, as Mininet does")
-    if "srlgs" in given:
-        details["srlgs"] = split_names(given["srlgs"])
-    return details
+    return details | {key: split_names(given[key]) for key in ("srlgs", "tags") if key in given}
 
 
 def _dpids(switches: Mapping[str, Device], document: Document) -> dict[str, int]:
