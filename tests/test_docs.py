@@ -43,6 +43,8 @@ def test_the_examples_run(cli, python, tmp_path, page):
         if language == "sh":
             for command in commands(block):
                 cli(*command)
+        elif language == "yaml" and title:
+            (tmp_path / title).write_text(block)
         elif language == "python":
             (file := tmp_path / (title or "example.py")).write_text(block)
             runner = ["-m", "pytest"] if "def test_" in block else []

@@ -15,12 +15,12 @@ from routefw.cli.source import Reading
 class _Reading(Reading):
     """Without defaults, so that a flag overrides a study file only if it is given."""
 
-    load_factor: Annotated[  # type: ignore[assignment]
+    load_factor: Annotated[
         float | None, typer.Option("--load", metavar="FACTOR", help="Multiply every demand.")
-    ] = None
-    seed: Annotated[  # type: ignore[assignment]
+    ] = None  # type: ignore[assignment]
+    seed: Annotated[
         int | None, typer.Option(min=0, help="Seed of everything random. Default: 0.")
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 def study(

@@ -8,6 +8,7 @@ from playwright.sync_api import sync_playwright
 import routefw
 from routefw import Demand, Network, Plan, Route, Scenario, Trunk
 from routefw.controller import route_labels
+from tests.experiments.series import series
 
 pytestmark = pytest.mark.browser
 
@@ -113,6 +114,20 @@ def test_a_comparison_plots_each_method_along_the_sweep(show):
         runs = [run for run in result.to_json()["runs"] if run["method"] == name]
         assert (loads, blocking) == ([1, 1.1], [run["blocking"]["mean"] for run in runs])
     assert [name for name, _, _ in series] == ["dar", "ecmp"]
+
+
+def test_a_study_draws_its_figures_and_moves_between_networks(show):
+    odd = "<img src=x onerror=alert(1)>%{x}"
+    networks = [series(4, 15), series(1, 2, 3).replace(name=odd)]
+    page = show(routefw.study(networks, ["ecmp", "cspf"], failures="links", workers=0))
+    assert {"Ratio to the optimum under failure", "Quality against solve time"} < {*figures(page)}
+    assert odd in page.locator("section", has_text="By network, intact").inner_text()
+    over_time = page.locator(".figure", has_text="Over time").locator(".plot")
+    first_line = "plot => plot.data.find(trace => trace.visible).y"
+    assert over_time.evaluate(first_line) == pytest.approx([0.4, 1.5])
+    over_time.locator(".updatemenu-header").click()
+    over_time.locator(".updatemenu-dropdown-button", has_text=odd).click()
+    assert over_time.evaluate(first_line) == pytest.approx([0.1, 0.2, 0.3])
 
 
 @pytest.mark.openvswitch

@@ -74,7 +74,7 @@ class MethodRun:
 
     @property
     def size(self) -> float:
-        return len(self.steps) * self.subject.matrices.shape[1] * len(self.subject.failures)
+        return len(self.steps) * self.subject.matrices[:1].size * len(self.subject.failures)
 
     def _block(self) -> "_Block":
         subject, steps = self.subject, self.steps

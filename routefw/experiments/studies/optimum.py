@@ -77,7 +77,7 @@ def _solve(
             # The proven side of the bounds, so that no ratio is ever below 1.
             bounds = program.minimise_utilization(mbps, down=down, gap=gap)
             values[OPTIMUM, matrix, failure] = bounds.lower
-        values[REACHABLE, :, failure] = share_of(matrices, program.routable)
+        values[REACHABLE, :, failure] = share_of(matrices, program.routable.astype(float))
     return values
 
 
@@ -86,4 +86,5 @@ def share_of(matrices: Floats, parts: Floats) -> Floats:
     # Summing what is missing gives exactly 1 where nothing is.
     missing = (matrices * np.where(parts > 1 - 1e-12, 0.0, 1.0 - parts)).sum(axis=1)
     totals = matrices.sum(axis=1)
-    return 1 - missing / np.where(totals > 0, totals, 1.0)
+    shares: Floats = 1 - missing / np.where(totals > 0, totals, 1.0)
+    return shares

@@ -65,7 +65,7 @@ def study(
     For example, ``study("repetita/", ["ecmp", "min-max"], failures="links").summary``.
     """
     inputs, written = _inputs(networks)
-    given = {
+    given: dict[str, Any] = {
         "methods": [methods] if isinstance(methods, MethodLike) else list(methods) or None,
         "sweep": {**written.get("sweep", {}), **(sweep or {})},
         "options": {**written.get("options", {}), **(options or {})},

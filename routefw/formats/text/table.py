@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -375,5 +376,6 @@ def _readings(heading: str) -> Iterator[tuple[str, str]]:
     yield word.lower(), ""
 
 
+@lru_cache(4096)
 def _squeezed(heading: str) -> str:
     return re.sub(r"[^\w/]|_", "", heading)
