@@ -39,10 +39,10 @@ class AbandonedError(RoutefwError):
     """The client's deadline passed, or it went away, before the work was done."""
 
 
-def refuse_if_any(problems: Sequence[str]) -> None:
+def refuse_if_any(problems: Sequence[str], kind: type[RoutefwError] = NotReadyError) -> None:
     if problems:
         more = [f"and {len(problems) - _LISTED} more"] if len(problems) > _LISTED else []
-        raise NotReadyError("; ".join([*problems[:_LISTED], *more]) + ". Nothing was changed")
+        raise kind("; ".join([*problems[:_LISTED], *more]) + ". Nothing was changed")
 
 
 def quoted(names: Sequence[str], most: int = _LISTED) -> str:

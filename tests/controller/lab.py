@@ -17,6 +17,7 @@ from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import wait_until
 
 PATIENCE_S = 60
+PROBE_SOURCE = bytes.fromhex("027266770002")
 
 
 class Lab:
@@ -137,7 +138,7 @@ class Lab:
         return self.seen()
 
     def seen(self):
-        return [(port, frame) for port, frame in self._seen if frame[12:14] != b"\x88\xcc"]
+        return [(port, frame) for port, frame in self._seen if frame[6:12] != PROBE_SOURCE]
 
     def send(self, source, target, service=None, vpn=None, **fields):
         frame = self.frame(source, target, service, vpn, **fields)

@@ -17,7 +17,8 @@ from routefw.controller.openflow.compiler.legs import SHARE_STEPS, weights
 from routefw.controller.openflow.compiler.numbers import Draft, Numbers
 from routefw.controller.openflow.compiler.pipeline import compile_plan
 from routefw.controller.openflow.fitness import missing_features
-from routefw.controller.openflow.ryu.switch import Features
+from routefw.controller.openflow.ryu.features import Features
+from routefw.routing import routes_in_force
 from routefw_emulation.traffic.frames import read_headers
 from tests.controller.lab import Lab
 from tests.controller.ring import NETWORK, PROTECTED, SCENARIO, plan_over
@@ -81,14 +82,15 @@ def test_compiling_imports_neither_os_ken_nor_grpc():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
-@given(networks(), st.sampled_from(["mpls", "flow"]))
+@given(networks(), st.sampled_from(["mpls", "flow", "sr"]))
 def test_any_network_compiles_and_compiles_again_to_the_same_numbers(network, encoding):
     plan, in_use = routefw.plan(all_pairs(network), "ecmp"), Numbers()
     layout = Layout(plan.scenario)
     assert inventory_for(replace(plan.scenario, inventory=layout.inventory)) == layout.inventory
-    first = compile_plan(plan, layout, encoding, in_use)
+    first = compile_plan(routes_in_force(plan), layout, encoding, in_use)
     in_use.hold(first.numbers.by_name)
-    again = compile_plan(replace(plan, trunks=plan.trunks[::-1]), layout, encoding, in_use)
+    reordered = routes_in_force(replace(plan, trunks=plan.trunks[::-1]))
+    again = compile_plan(reordered, layout, encoding, in_use)
     assert (again.paths, again.edges) == (first.paths, first.edges)
 
 
@@ -120,7 +122,7 @@ def test_a_shared_dscp_moves_to_one_that_no_service_declares():
 
 def test_missing_features_are_named():
     plan = plan_over("ABCD", "AEFD", backup="AEFD")
-    compiled = compile_plan(plan, Layout(plan.scenario))
+    compiled = compile_plan(routes_in_force(plan), Layout(plan.scenario))
     assert missing_features("A", Features(2, frozenset({"select"})), compiled, 1, mpls=True) == [
         'switch "A" lacks fast-failover groups, which backups need',
         'switch "A" lacks MPLS; the flow encoding does without',

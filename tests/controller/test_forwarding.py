@@ -4,12 +4,10 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from os_ken.lib.packet import arp, ethernet, packet, vlan
 
 import routefw
 from routefw import Demand, Route, Scenario, Service, Site, Trunk, Unrouted
 from routefw.controller import inventory_for
-from routefw_emulation.sandbox import wait_until
 from routefw_emulation.traffic.frames import read_headers
 from tests.controller.lab import Lab
 from tests.controller.ring import NETWORK, NORTH, SCENARIO, path, plan_over
@@ -109,61 +107,6 @@ def test_a_duplex_trunk_is_installed_both_ways(lab, client):
     scenario = Scenario(NETWORK, [Demand("A", "D", 1.0, duplex=True)])
     client.apply(plan_over("ABCD", backup="AEFD", scenario=scenario))
     assert (lab.route("A", "D"), lab.route("D", "A")) == ("ABCD", "DCBA")
-
-
-def arp_frame(opcode, site, mac, target_ip, target_mac="00:00:00:00:00:00"):
-    frame = ethernet.ethernet("ff:ff:ff:ff:ff:ff", mac, 0x8100 if site.vlan else 0x0806)
-    if site.vlan:
-        frame /= vlan.vlan(vid=site.vlan, ethertype=0x0806)
-    frame /= arp.arp_ip(opcode, mac, site.address, target_mac, target_ip)
-    frame.serialize()
-    return bytes(frame.data)
-
-
-def arp_answer(lab, site, frame):
-    lab.inject(site, frame)
-    ((port, answer),) = wait_until(lab.seen, "an ARP frame", 30)
-    return port, read_headers(answer).vlan, packet.Packet(answer).get_protocol(arp.arp)
-
-
-def test_arp_is_answered_for_known_hosts_and_relayed_within_a_vpn_to_unknown_ones():
-    inventory = inventory_for(VPNS)
-    sites = [replace(site, mac=None) if site.vpn == "red" else site for site in inventory.sites]
-    scenario = replace(VPNS, inventory=replace(inventory, sites=tuple(sites)))
-    with Lab(scenario) as lab:
-        lab.start().apply(plan_over("ABCD", scenario=scenario))
-        here, there = lab.site("A", "blue"), lab.site("D", "blue")
-        port, tag, reply = arp_answer(lab, here, arp_frame(1, here, here.mac, there.address))
-        assert (port, tag, reply.src_mac) == (lab.wiring.port(here), here.vlan, there.mac)
-        _, _, reply = arp_answer(lab, here, arp_frame(1, here, here.mac, "10.0.1.254"))
-        assert (reply.opcode, reply.src_ip) == (2, "10.0.1.254")
-
-        here, there = lab.site("A", "red"), lab.site("D", "red")
-        ours, theirs = "02:aa:00:00:00:01", "02:aa:00:00:00:02"
-        port, tag, asked = arp_answer(lab, here, arp_frame(1, here, ours, there.address))
-        assert (port, tag, asked.opcode) == (lab.wiring.port(there), there.vlan, 1)
-        port, tag, reply = arp_answer(lab, there, arp_frame(2, there, theirs, here.address, ours))
-        assert (port, tag, reply.src_mac) == (lab.wiring.port(here), here.vlan, theirs)
-
-
-def test_a_host_behind_a_gateway_reaches_one_whose_mac_address_has_to_be_learnt():
-    inventory = inventory_for(SCENARIO)
-    sites = tuple(replace(site, mac=None) if site.node == "D" else site for site in inventory.sites)
-    scenario = replace(SCENARIO, inventory=replace(inventory, sites=sites))
-    with Lab(scenario) as lab:
-        lab.start().apply(plan_over("ABCD", scenario=scenario))
-        here, there, theirs = lab.site("A"), lab.site("D"), "02:aa:00:00:00:02"
-        question = arp_frame(1, here, here.mac, "10.0.1.254")
-        port, _, asked = arp_answer(lab, here, question)
-        assert (port, asked.dst_ip) == (lab.wiring.port(there), there.address)
-        lab.inject(there, arp_frame(2, there, theirs, asked.src_ip, asked.src_mac))
-        wait_until(lambda: any(theirs in line for line in lab.dump("D")), "the address", 30)
-        _, _, gateway = arp_answer(lab, here, question)
-        lab.kill()
-        lab.start().apply(plan_over("AEFD", scenario=scenario))
-        frame = bytes.fromhex(gateway.src_mac.replace(":", "")) + lab.frame("A", "D")[6:]
-        _, delivered = lab.inject(here, frame)[-1]
-        assert delivered[:6].hex(":") == theirs
 
 
 def test_sites_of_one_switch_reach_each_other_and_the_longest_prefix_wins():

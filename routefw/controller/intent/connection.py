@@ -1,12 +1,11 @@
 """An admitted connection, and the packets that belong to it."""
 
 from ipaddress import IPv4Network
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from routefw.controller.openflow.compiler.entries import prefix
 from routefw.model import Decision, InputError, Path, Request, unknown
 
-_PROTOCOLS = {"tcp": 6, "udp": 17}
+PROTOCOLS = {"tcp": 6, "udp": 17}
 
 
 class Match(NamedTuple):
@@ -19,8 +18,8 @@ class Match(NamedTuple):
     target_address: str = ""
 
     def check(self) -> None:
-        if self.protocol and self.protocol not in _PROTOCOLS:
-            raise InputError(unknown("protocol", self.protocol, _PROTOCOLS))
+        if self.protocol and self.protocol not in PROTOCOLS:
+            raise InputError(unknown("protocol", self.protocol, PROTOCOLS))
         for port in (self.source_port, self.target_port):
             if port and not self.protocol:
                 raise InputError(f"port {port} needs a protocol: tcp or udp")
@@ -36,23 +35,6 @@ class Match(NamedTuple):
         """The replies to these packets."""
         protocol, source_port, target_port, source_address, target_address = self
         return Match(protocol, target_port, source_port, target_address, source_address)
-
-    def fields(self) -> dict[str, Any]:
-        return {
-            "ip_proto": _PROTOCOLS.get(self.protocol),
-            "ipv4_src": prefix(self.source_address or "0.0.0.0/0").value,
-            "ipv4_dst": prefix(self.target_address or "0.0.0.0/0").value,
-            f"{self.protocol}_src": self.source_port or None,
-            f"{self.protocol}_dst": self.target_port or None,
-        }
-
-    @property
-    def narrowness(self) -> int:
-        """Where matches overlap, the higher wins. Two of equal narrowness never half overlap."""
-        ports = 4 * bool(self.target_port) + 2 * bool(self.source_port) + bool(self.protocol)
-        target = prefix(self.target_address or "0.0.0.0/0").length
-        source = prefix(self.source_address or "0.0.0.0/0").length
-        return (ports * 33 + target) * 33 + source
 
 
 class Connection(NamedTuple):

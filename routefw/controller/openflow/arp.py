@@ -1,83 +1,162 @@
-"""Lets hosts find each other without static ARP, and without any broadcast in the core."""
+"""Finds the hosts and gateways of each site, so that the switches can serve them by themselves."""
 
-import math
 import time
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address
 
-from routefw.controller.intent.layout import Attachment, Layout
-from routefw.controller.openflow.compiler.entries import ROUTER_MAC
-from routefw.controller.openflow.ryu.frames import Arp, send_arp
+from routefw.controller.intent.layout import Attachment
+from routefw.controller.intent.record import Intent
+from routefw.controller.openflow.compiler.entries import BROADCAST, PORTS, ROUTER_MAC
+from routefw.controller.openflow.compiler.neighbours import Neighbours
+from routefw.controller.openflow.ryu.app import PacketIn
+from routefw.controller.openflow.ryu.frames import Arp, Undelivered, read_frame, send_arp
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.steps.state import State
-from routefw.model import Site
+
+Place = tuple[Attachment, str]
+"""An IP address behind an edge port."""
+
+MOST_ADDRESSES = 1024
+"""At one attachment. The oldest makes way for a new one."""
 
 _NO_ADDRESS, _NO_MAC = "0.0.0.0", "00:00:00:00:00:00"
-_ASK_AGAIN_S = 10.0
+_SILENCE_S = 0.3
+_POLL_S = 1.0
+_POLLS_A_TURN = 20
+_TURN_S = 0.1
 
 
-class ArpProxy:
-    """Answers for a site whose MAC address is known, and relays to one whose is not.
+class HostWatch:
+    """Listens to the hosts' ARP, and asks them again and again: a MAC address changes unannounced.
 
-    Nothing that it sends leaves the asker's VPN.
+    Nothing that it hears at one site is sent to another. All of it runs in one thread.
     """
 
-    def __init__(self, state: State, switches: Mapping[int, Switch], layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, state: State, switches: Mapping[int, Switch]) -> None:
         self._state = state
         self._switches = switches
-        self._asked_at: dict[str | None, float] = {}
-        self._attached = {layout.attachment(site): site for site in layout.inventory.sites}
-        self._prefixes: dict[str | None, list[tuple[IPv4Network, Site]]] = {}
-        for site in layout.inventory.sites:
-            prefix = IPv4Network(site.prefix, strict=False)
-            self._prefixes.setdefault(site.vpn, []).append((prefix, site))
-        for prefixes in self._prefixes.values():
-            prefixes.sort(key=lambda entry: -entry[0].prefixlen)
+        self._view: Neighbours | None = None
+        self._news: dict[Place, str] = {}
+        self._heard: set[Place] = set()
+        """The inventory's own hosts that have spoken."""
+        self._sought: dict[Place, tuple[float, Arp | None]] = {}
+        """When each was asked for, and the request that waits for the outcome."""
+        self._unpolled: deque[Place] = deque()
+        self._turn_at = self._round_at = self._save_at = 0.0
 
-    def hear(self, dpid: int, port: int, heard: Arp) -> None:
-        attachment = dpid, port, heard.vlan
-        sender = self._attached.get(attachment)
-        if sender is None or heard.sender_ip in (heard.target_ip, _NO_ADDRESS):
+    def _neighbours(self, intent: Intent) -> Neighbours:
+        view = self._view
+        if not (view and view.layout is intent.layout and view.macs is intent.macs):
+            if not (view and view.layout is intent.layout):
+                self._round_at = 0.0
+            view = self._view = Neighbours(intent.layout, intent.macs)
+        return view
+
+    def hear(self, packet: PacketIn) -> None:
+        frame, intent = read_frame(packet.frame), self._state.intent
+        if not (frame and intent):
             return
-        address, prefixes = IPv4Address(heard.target_ip), self._prefixes[sender.vpn]
-        home = next((site for prefix, site in prefixes if address in prefix), sender)
-        if not heard.is_request and heard.target_mac == ROUTER_MAC:
-            if not sender.mac and heard.sender_ip == sender.address:
-                self._learn(attachment, heard.sender_mac)
-        elif self.layout.attachment(home) != attachment:
-            if heard.is_request and home.mac:
-                self._send(sender, _reply(heard, home.mac))
-            else:
-                self._send(home, heard)
-        elif heard.is_request and sender.address not in (None, heard.target_ip):
-            self._answer_as_gateway(sender, heard)
+        neighbours = self._neighbours(intent)
+        port = frame.port if isinstance(frame, Undelivered) else packet.port
+        if (attachment := (packet.dpid, port, frame.vlan)) not in neighbours.attached:
+            return
+        if isinstance(frame, Undelivered):
+            self._seek(neighbours, (attachment, frame.target_ip), None)
+            return
+        if frame.sender_ip == _NO_ADDRESS or frame.sender_mac == ROUTER_MAC:
+            return
+        self._note(neighbours, (attachment, frame.sender_ip), frame.sender_mac)
+        if not frame.is_request or frame.sender_ip == frame.target_ip:
+            return
+        if not neighbours.answers(attachment, frame.target_ip):
+            self._seek(neighbours, (attachment, frame.target_ip), frame)
+        elif packet.table == PORTS:  # This switch cannot answer by itself.
+            self._send(attachment, _reply(frame))
 
-    def _answer_as_gateway(self, asker: Site, request: Arp) -> None:
-        """Frames sent to a gateway need their receiver's MAC address put in, so ask for those."""
-        unknown = [site for _, site in self._prefixes[asker.vpn] if site.address and not site.mac]
-        asked_at = self._asked_at.get(asker.vpn, -math.inf)
-        if time.monotonic() - asked_at > _ASK_AGAIN_S:
-            self._asked_at[asker.vpn] = time.monotonic()
-            for site in unknown:
-                self._send(
-                    site, Arp(True, ROUTER_MAC, _NO_ADDRESS, _NO_MAC, site.address or "", None)
-                )
-        # The first time, the host is left to ask again: meanwhile it holds its packets back.
-        if not unknown or asked_at > -math.inf or self._state.require_plan().macs:
-            self._send(asker, _reply(request, ROUTER_MAC))
+    def _note(self, neighbours: Neighbours, place: Place, mac: str) -> None:
+        if int(mac[:2], 16) % 2:  # No host has a group's address.
+            return
+        attachment, address = place
+        self._sought.pop(place, None)
+        known = neighbours.learnt[attachment].get(address)
+        for site in neighbours.attached[attachment]:
+            if site.address == address:
+                self._heard.add(place)
+                known = neighbours.mac_of(site)
+        if mac != known or place in self._news:
+            self._news[place] = mac
 
-    def _learn(self, attachment: Attachment, mac: str) -> None:
+    def _seek(self, neighbours: Neighbours, place: Place, request: Arp | None) -> None:
+        """An address that nobody at a site has is its gateway, or else a host that is away."""
+        attachment, address = place
+        known = neighbours.learnt[attachment].get(address) or self._news.get(place)
+        named = any(site.address == address for site in neighbours.attached[attachment])
+        unsettled = known is None or (known == BROADCAST and request)
+        room = len(self._sought) < MOST_ADDRESSES
+        if unsettled and room and not (named or place in self._sought or _is_multicast(address)):
+            self._sought[place] = time.monotonic(), request
+            self._ask(place)
+
+    def follow(self) -> None:
+        """Do what is due. Call it often."""
+        now, intent = time.monotonic(), self._state.intent
+        if intent is None or now < self._turn_at:
+            return
+        self._turn_at = now + _TURN_S
+        for place, (asked_at, request) in list(self._sought.items()):
+            if now > asked_at + _SILENCE_S:
+                del self._sought[place]
+                self._news[place] = ROUTER_MAC if request else BROADCAST
+                if request:
+                    self._send(place[0], _reply(request))
+        self._poll(self._neighbours(intent), now)
+        if self._news and now > self._save_at:
+            try:
+                self._save()
+            finally:
+                # However much the hosts say, it may take a tenth of the controller's time.
+                self._save_at = now + 10 * min(time.monotonic() - now, _POLL_S)
+
+    def _poll(self, neighbours: Neighbours, now: float) -> None:
+        if not self._unpolled and now > self._round_at:
+            self._round_at = now + _POLL_S
+            self._heard = {place for place in self._heard if place[0] in neighbours.attached}
+            places = {(at, address) for at, own in neighbours.learnt.items() for address in own}
+            self._unpolled.extend(places.union(self._heard, neighbours.unresolved))
+        for _ in range(min(len(self._unpolled), _POLLS_A_TURN)):
+            self._ask(self._unpolled.popleft())
+
+    def _save(self) -> None:
         with self._state.lock:
-            intent = self._state.require_plan()
-            if intent.macs.get(attachment) != mac:
-                self._state.install(replace(intent, macs={**intent.macs, attachment: mac}))
+            intent, news, self._news = self._state.require_plan(), self._news, {}
+            old = Neighbours(intent.layout, intent.macs)
+            for (attachment, address), mac in news.items():
+                if attachment in old.attached:
+                    old.learnt[attachment][address] = mac
+            macs = {
+                (*attachment, address): mac
+                for attachment, own in old.learnt.items()
+                for address, mac in list(own.items())[-MOST_ADDRESSES:]
+            }
+            if macs != intent.macs:
+                self._state.install(replace(intent, macs=macs))
 
-    def _send(self, site: Site, message: Arp) -> None:
-        if switch := self._switches.get(self.layout.dpids[site.node]):
-            send_arp(switch, site.port, message._replace(vlan=site.vlan))
+    def _ask(self, place: Place) -> None:
+        """From no address, as RFC 5227 does, so that no host's cache is changed."""
+        self._send(place[0], Arp(True, ROUTER_MAC, _NO_ADDRESS, _NO_MAC, place[1], None))
+
+    def _send(self, attachment: Attachment, message: Arp) -> None:
+        dpid, port, vlan = attachment
+        if (switch := self._switches.get(dpid)) and not switch.suspect and switch.is_live(port):
+            send_arp(switch, port, message._replace(vlan=vlan))
 
 
-def _reply(request: Arp, mac: str) -> Arp:
-    return Arp(False, mac, request.target_ip, request.sender_mac, request.sender_ip, request.vlan)
+def _is_multicast(address: str) -> bool:
+    return IPv4Address(address).is_multicast
+
+
+def _reply(request: Arp) -> Arp:
+    asker = request.sender_mac, request.sender_ip
+    return Arp(False, ROUTER_MAC, request.target_ip, *asker, request.vlan)

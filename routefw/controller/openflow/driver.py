@@ -4,26 +4,29 @@ import logging
 import queue
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 
 from routefw.controller.background import TICK_S, Background
 from routefw.controller.dataplane import Change, Condition, Counters, Device, Outcome, Tally
-from routefw.controller.errors import NotReadyError, refuse_if_any
+from routefw.controller.errors import LimitError, NotReadyError, refuse_if_any
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent, Numbering
-from routefw.controller.openflow import fitness
-from routefw.controller.openflow.arp import ArpProxy
-from routefw.controller.openflow.cabling import Cabling
+from routefw.controller.openflow import discovery, fitness
+from routefw.controller.openflow.arp import HostWatch
+from routefw.controller.openflow.cabling import HOST_MTU, Cabling, Port
 from routefw.controller.openflow.change import Apply, ConnectionChange, Reroute
 from routefw.controller.openflow.compiler.numbers import Numbers
-from routefw.controller.openflow.compiler.pipeline import compile_connection, compile_plan
+from routefw.controller.openflow.compiler.pipeline import (
+    compile_connection,
+    compile_plan,
+    encoding_named,
+)
 from routefw.controller.openflow.compiler.ruleset import RuleSet
-from routefw.controller.openflow.fabric import NOTHING, Fabric
+from routefw.controller.openflow.fabric import NOTHING, PATIENCE_S, Fabric
 from routefw.controller.openflow.ryu.app import RoutingApp
-from routefw.controller.openflow.ryu.frames import Arp, Probe, read_frame
-from routefw.controller.openflow.ryu.reading import read_ports
+from routefw.controller.openflow.ryu.reading import read_ports, reread_sizes
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.openflow.topology import Topology
 from routefw.controller.openflow.upkeep import Upkeep
@@ -42,14 +45,15 @@ class OpenFlow:
         self._switches = self.app.switches
         self._fabric = Fabric(self._switches, state.settings.settle_s)
         self._topology = Topology(self._switches)
-        self._cabling = Cabling(self._switches)
+        self._cabling = Cabling(self._switches, state.stirred.set)
         self._upkeep = Upkeep(state, self._fabric, self._topology)
-        self._arp: ArpProxy | None = None
+        self._hosts = HostWatch(state, self._switches)
         self._rules: dict[str | None, RuleSet] = {}
         """In force: each connection's by its id, and the plan's under ``None``."""
 
     def start(self) -> None:
-        self._background.repeat(self._hear_packet, 0.0)
+        self._background.repeat(self._follow_hosts, 0.0)
+        self._background.repeat(self._follow_cables, 0.0)
         self._background.repeat(self._upkeep.beat, TICK_S)
         self._background.repeat(self._upkeep.tidy, TICK_S)
 
@@ -61,25 +65,30 @@ class OpenFlow:
         if not self._background.stopping.is_set():
             self._state.events.add("switch-disconnected", switch.name, level=logging.WARNING)
 
+    def switch_duplicated(self, switch: Switch) -> None:
+        self._state.events.add("switch-duplicated", switch.name, switch.warning, logging.ERROR)
+
     def port_changed(self) -> None:
         self._state.stirred.set()
+        self._cabling.stirred.set()
 
-    def _hear_packet(self) -> None:
-        try:
-            dpid, port, data = self.app.packets.get(timeout=TICK_S)
-        except queue.Empty:
-            return
-        frame, intent = read_frame(data), self._state.intent
-        if isinstance(frame, Probe):
-            self._cabling.hear(frame, (dpid, port))
-        elif isinstance(frame, Arp) and intent:
-            if self._arp is None or self._arp.layout is not intent.layout:
-                self._arp = ArpProxy(self._state, self._switches, intent.layout)
-            self._arp.hear(dpid, port, frame)
+    def probe_heard(self, token: bytes, size: int, at: Port) -> None:
+        self._cabling.hear(token, size, at)
+
+    def _follow_hosts(self) -> None:
+        with suppress(queue.Empty):
+            self._hosts.hear(self.app.packets.get(timeout=TICK_S))
+        self._hosts.follow()
+
+    def _follow_cables(self) -> None:
+        self._cabling.stirred.wait(TICK_S)
+        self._cabling.stirred.clear()
+        if intent := self._state.intent:
+            self._cabling.follow(intent.layout, _mtu(intent))
 
     @property
     def labels(self) -> int:
-        return self._fabric.numbers.count("label") + self._fabric.numbers.count("vlan")
+        return sum(map(self._fabric.numbers.count, ("label", "segment", "vlan")))
 
     @property
     def edits(self) -> Tally:
@@ -94,7 +103,11 @@ class OpenFlow:
 
     def links(self, layout: Layout, only: Iterable[int] | None = None) -> list[Condition]:
         hops = layout.hops if only is None else [layout.hops[link] for link in only]
-        return [self._topology.hop_condition(layout, hop) for hop in hops]
+        by_ports = ((hop, self._topology.hop_condition(layout, hop)) for hop in hops)
+        return [
+            self._cabling.condition(layout, hop) if ports.health == "up" else ports
+            for hop, ports in by_ports
+        ]
 
     def site(self, layout: Layout, site: Site) -> Condition:
         return self._topology.port_condition(layout, layout.dpids[site.node], site.port)
@@ -104,7 +117,8 @@ class OpenFlow:
 
     def settled(self) -> bool:
         unread = any(switch.tables is None for switch in list(self._switches.values()))
-        return not (unread or self._upkeep.busy)
+        checking = (intent := self._state.intent) and self._cabling.is_busy(intent.layout)
+        return not (unread or checking or self._upkeep.busy)
 
     def counters(self, layout: Layout) -> dict[int, Counters]:
         switches = [switch for dpid in layout.nodes if (switch := self._fabric.known(dpid))]
@@ -124,6 +138,8 @@ class OpenFlow:
 
     def check(self, intent: Intent, wait_s: float, wanted: Wanted, *, is_new: bool) -> list[str]:
         layout, needed, warnings = intent.layout, intent.needed, list[str]()
+        if is_new:
+            encoding_named(intent.encoding).check(intent.applied, layout)
         if self.absent(needed):
             # A plan that cannot be compiled is the better thing to report, and needs no wait.
             _compiled(intent, None)
@@ -135,14 +151,21 @@ class OpenFlow:
             sites = given.sites if given else ()
             refuse_if_any(list(fitness.missing_ports(layout, switches, sites, warnings)))
             self._check_cabling(intent, wanted)
-        return warnings
+        known = {node: self._fabric.known(dpid) for node, dpid in needed.items()}
+        warnings += fitness.missing_extensions({n: s.features for n, s in known.items() if s})
+        return warnings + self._cabling.warnings(layout)
 
     def _check_cabling(self, intent: Intent, wanted: Wanted) -> None:
-        problems = self._cabling.problems(intent.layout, intent.drained, wanted)
+        """A cable that the plan in force relies on too is down, and no reason to refuse."""
+        layout, old = intent.layout, self._state.intent
+        links = [link for link in range(len(layout.hops)) if link not in intent.drained]
+        self._cabling.survey(layout, links, _mtu(intent), wanted)
         # A probe is also lost if somebody has deleted the rule that hears it.
-        if problems and self.audit(wanted).tally:
-            problems = self._cabling.problems(intent.layout, intent.drained, wanted)
-        refuse_if_any(self.absent(intent.needed) or problems)
+        if (faults := self._cabling.faults(layout, links)) and self._upkeep.audit(wanted).tally:
+            self._cabling.survey(layout, faults, _mtu(intent), wanted)
+        relied_on = set(old.layout.hops if old else ())
+        fresh = [link for link in links if layout.hops[link] not in relied_on]
+        refuse_if_any(self.absent(intent.needed) or [*self._cabling.faults(layout, fresh).values()])
 
     def check_ingress(self, layout: Layout, node: str) -> None:
         switch = self._fabric.known(layout.dpids[node])
@@ -150,12 +173,21 @@ class OpenFlow:
             raise NotReadyError(f'switch "{node}" has no meters, which a connection needs')
 
     def discover(self, scenario: Scenario, wait_s: float, wanted: Wanted) -> Inventory:
-        wait_for(lambda: not self.absent(self._cabling.identify(scenario)), wait_s, wanted)
-        refuse_if_any(self.absent(self._cabling.identify(scenario)))
-        return self._cabling.discover(scenario, wanted)
+        def absent() -> list[str]:
+            return self.absent(discovery.identify(scenario, self._switches))
+
+        wait_for(lambda: not absent(), wait_s, wanted)
+        refuse_if_any(absent())
+        return discovery.discover(scenario, self._switches, self._cabling, wanted)
 
     def audit(self, wanted: Wanted) -> Outcome:
-        return self._upkeep.audit(wanted)
+        outcome = self._upkeep.audit(wanted)
+        if intent := self._state.intent:
+            layout = intent.layout
+            self._cabling.survey(layout, range(len(layout.hops)), _mtu(intent), wanted)
+            outcome.warnings += self._cabling.warnings(layout)
+        outcome.warnings += [s.warning for s in list(self._switches.values()) if s.warning]
+        return outcome
 
     def tidy(self) -> None:
         self._upkeep.tidy()
@@ -168,18 +200,28 @@ class OpenFlow:
         rules = _compiled(intent, self._fabric.numbers)
         if applying:
             self._check_features(intent, rules)
+            self._check_room(rules)
         return self._change(Apply if applying else Reroute, intent, None, rules)
 
     def _check_features(self, intent: Intent, rules: RuleSet) -> None:
-        problems, mpls = [], intent.encoding == "mpls"
+        problems, mpls = [], encoding_named(intent.encoding).uses_mpls
         for node, dpid in intent.layout.dpids.items():
             if switch := self._fabric.known(dpid):
                 switch.name = f'"{node}"'
                 problems += fitness.missing_features(node, switch.features, rules, dpid, mpls)
         refuse_if_any(problems)
 
+    def _check_room(self, rules: RuleSet) -> None:
+        problems = []
+        for dpid in sorted(rules.switches()):
+            if (switch := self._fabric.known(dpid)) and fitness.missing_room(switch, rules):
+                reread_sizes(switch, self._fabric.lags, PATIENCE_S)
+                problems += fitness.missing_room(switch, rules)
+        refuse_if_any(problems, LimitError)
+
     def compile_connection(self, intent: Intent, connection: Connection) -> Change:
         rules = compile_connection(connection, intent.layout, intent.encoding, self._fabric.numbers)
+        self._check_room(rules)
         return self._change(ConnectionChange, intent, connection.id, rules)
 
     def _change(
@@ -217,11 +259,14 @@ class OpenFlow:
 
 def _compiled(intent: Intent, in_use: Numbers | None) -> RuleSet:
     return compile_plan(
-        *(intent.plan, intent.layout, intent.encoding, in_use),
-        down=intent.down,
+        *(intent.routes, intent.layout, intent.encoding, in_use),
         admitted_only=intent.admitted_only,
         macs=intent.macs,
     )
+
+
+def _mtu(intent: Intent) -> int:
+    return HOST_MTU + encoding_named(intent.encoding).headroom(intent.layout)
 
 
 def _device(name: str, dpid: int, switch: Switch | None) -> Device:

@@ -4,15 +4,16 @@ import logging
 import math
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from routefw.controller.dataplane import Tally
 from routefw.controller.errors import SwitchError
-from routefw.controller.openflow.compiler.entries import HEAR_LLDP, Entries, Key
-from routefw.controller.openflow.compiler.numbers import Numbers
+from routefw.controller.openflow.compiler.entries import HEAR_LLDP, METER_IDS, Entries, Key
+from routefw.controller.openflow.compiler.numbers import Numbers, Runs
 from routefw.controller.openflow.compiler.ruleset import RuleSet
 from routefw.controller.openflow.compiler.update import Edit, edits
+from routefw.controller.openflow.ryu.features import meter_ids
 from routefw.controller.openflow.ryu.lag import Lags
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.openflow.ryu.writing import write
@@ -32,7 +33,7 @@ class Fabric:
     def __init__(self, switches: Mapping[int, Switch], settle_s: float) -> None:
         self.switches = switches
         self.lags = Lags(switches)
-        self.numbers = Numbers()
+        self.numbers = Numbers(self._meter_ids)
         self.wanted: defaultdict[int, Entries] = defaultdict(dict)
         self.sent: Tally = Counter()
         """Every edit since the start."""
@@ -42,6 +43,12 @@ class Fabric:
         self._collecting = False
         self._pinned: dict[int, list[RuleSet]] = {}
         self._hurrying: list[None] = []
+
+    def _meter_ids(self, dpid: int) -> Runs | None:
+        switch = self.switches.get(dpid)
+        if switch and 0 < switch.features.meters < METER_IDS[-1]:
+            return meter_ids(switch.features, switch.foreign)
+        return None
 
     @contextmanager
     def hurry(self) -> Iterator[None]:
@@ -70,12 +77,16 @@ class Fabric:
             present = switch.tables if switch and switch.tables else self.wanted[dpid]
             holders = self._holders[dpid]
             keys = wanted.keys() | {key for key in old.on(dpid) if holders[key] <= 1}
-            tally.update(edit.verb for edit in edits(present, wanted, keys))
+            taken = switch.features.adapted(wanted, keys) if switch else wanted
+            tally.update(edit.verb for edit in edits(present, taken, keys))
         return tally
 
     def remove(self, rules: RuleSet) -> None:
         """Cannot fail: what a switch does not delete now, the next audit will."""
         self.move_back(rules, NOTHING)
+        # Its meters are gone already, and a switch may have too few to let their ids rest.
+        held = rules.numbers.by_name
+        self.numbers.release({name: held.pop(name) for name in list(held) if name[0][1] == "meter"})
         self.retire(rules)
 
     def move_back(self, old: RuleSet, new: RuleSet) -> None:
@@ -182,7 +193,7 @@ class Fabric:
 
     def push(
         self,
-        keys: Mapping[int, Iterable[Key]],
+        keys: Mapping[int, Collection[Key]],
         required: Mapping[int, str],
         *,
         atomic: bool,
@@ -197,7 +208,7 @@ class Fabric:
         for dpid, own in keys.items():
             switch = self.switches.get(dpid)
             if switch and (tables := switch.tables) is not None:
-                needed[switch] = edits(tables, self.wanted[dpid], own)
+                needed[switch] = edits(tables, switch.features.adapted(self.wanted[dpid], own), own)
             elif dpid in required:
                 raise SwitchError(f'switch "{required[dpid]}" is not connected')
         tally = Counter([edit.verb for own in needed.values() for edit in own])

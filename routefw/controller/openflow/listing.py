@@ -7,12 +7,13 @@ from typing import Any
 
 from routefw.controller.intent.layout import Layout
 from routefw.controller.openflow.compiler.entries import Flow, Group
-from routefw.controller.openflow.compiler.legs import backup_of
+from routefw.controller.openflow.compiler.legs import explicit_legs
 from routefw.controller.openflow.compiler.mpls import Marking, MplsEncoding
 from routefw.controller.openflow.compiler.ofctl import as_text
-from routefw.controller.openflow.compiler.pipeline import compile_plan
+from routefw.controller.openflow.compiler.pipeline import compile_plan, encoding_named
 from routefw.controller.openflow.compiler.update import edits
 from routefw.model import DemandKey, InputError, Plan, Route, Table, Trunk, unknown
+from routefw.routing import routes_in_force
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def rules(plan: Plan, encoding: str = "mpls", *, switch: str | None = None) -> R
     layout = Layout(plan.scenario)
     if switch is not None and switch not in layout.dpids:
         raise InputError(unknown("switch", switch, layout.dpids))
-    compiled = compile_plan(plan, layout, encoding)
+    encoding_named(encoding).check(plan, layout)
+    compiled = compile_plan(routes_in_force(plan), layout, encoding)
 
     def listed(name: str, dpid: int) -> SwitchRules:
         wanted = compiled.on(dpid)
@@ -85,13 +87,15 @@ def route_labels(plan: Plan) -> dict[DemandKey, list[tuple[int | None, ...]]]:
     The last link has ``None``. So has every link of an alternate, which gets labels only when a
     connection takes it.
     """
-    layout = Layout(plan.scenario)
-    mpls = MplsEncoding(layout, compile_plan(plan, layout))
+    layout, force = Layout(plan.scenario), routes_in_force(plan)
+    mpls = MplsEncoding(layout, compile_plan(force, layout))
+    legs, positions = explicit_legs(force, plan.arrays.trunks), plan.scenario.demand_index
 
     def labels(trunk: Trunk, route: Route) -> tuple[int | None, ...]:
         if route.role == "alternate":
             return (None,) * len(route.links)
-        backup = backup_of(route.links, trunk, frozenset()) if route.role == "primary" else ()
+        own = legs[positions[trunk.demand.key]] if route.role == "primary" else ()
+        backup = next((leg.backup for leg in own if leg.links == route.links), ())
         marking = Marking(layout.dscps[trunk.service] >> 3, bottom=trunk.demand.vpn is None)
         return mpls.labels(route.links, backup, marking)
 

@@ -7,6 +7,7 @@ import time
 from routefw.controller.dataplane import Outcome, Tally
 from routefw.controller.errors import SwitchError
 from routefw.controller.openflow.fabric import PATIENCE_S, Fabric
+from routefw.controller.openflow.ryu import wire
 from routefw.controller.openflow.ryu.reading import read_features, read_tables
 from routefw.controller.openflow.ryu.switch import Switch
 from routefw.controller.openflow.topology import Topology
@@ -94,6 +95,8 @@ class Upkeep:
         state.stirred.set()
 
     def _repair(self, switch: Switch, outcome: Outcome) -> None:
+        if switch.features.extensions:
+            switch.tell(wire.MATCH_FIRST_FRAGMENTS)
         try:
             outcome.tally += self._fabric.repair(switch)
         except SwitchError as error:

@@ -8,20 +8,28 @@ COOKIE = int.from_bytes(b"routefw\0")
 """Marks our flows. Groups and meters have no cookie, so ours keep to the ranges below."""
 GROUP_IDS = range(0x72000000, 0x73000000)
 METER_IDS = range(256, 65536)
+SPARE_METER_IDS = range(1, 256)
+"""Shared with others, and used only when a switch has no more of ours."""
 
 PORTS, INGRESS, TRANSIT, DELIVERY = TABLES = range(4)
 """The pipeline. Edge ports lead to INGRESS and link ports to TRANSIT; both lead to DELIVERY."""
+ARP_REPLIES, HOSTS, FRAGMENTS, DATAGRAMS, NEXT_HOPS = range(4, 9)
+"""Tables that need Open vSwitch's extensions. The switch itself fills HOSTS and DATAGRAMS."""
 
 IPV4, ARP, VLAN, MPLS, LLDP = 0x0800, 0x0806, 0x8100, 0x8847, 0x88CC
 IN_PORT, CONTROLLER, ANY_PORT = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFF
 VLAN_PRESENT = 0x1000
 ROUTER_MAC = "02:72:66:77:00:01"
-"""What a host is told when it asks for its gateway."""
+"""What a host is told when it asks for its gateway, or for a host of another site."""
+PROBE_MAC = "02:72:66:77:00:02"
+"""The source of the frames that check cables."""
+BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 FIELDS = (
-    *("in_port", "metadata", "eth_dst", "eth_type", "vlan_vid", "ip_dscp", "ip_proto"),
+    *("in_port", "metadata", "eth_dst", "eth_src", "eth_type", "vlan_vid", "ip_dscp", "ip_proto"),
     *("ipv4_src", "ipv4_dst", "tcp_src", "tcp_dst", "udp_src", "udp_dst"),
-    *("mpls_label", "mpls_tc", "mpls_bos"),
+    *("arp_op", "arp_spa", "arp_tpa", "arp_sha", "mpls_label", "mpls_tc", "mpls_bos"),
+    *("ip_frag", "reg0", "reg1"),
 )
 """The fields that we match or set, each after its prerequisites."""
 _RANK = {field: rank for rank, field in enumerate(FIELDS)}
@@ -35,7 +43,7 @@ class Action(NamedTuple):
     """An action, such as ``("output", 3)``. A field's name as the kind sets that field."""
 
     kind: str
-    value: int | str = 0
+    value: Any = 0
 
 
 Actions = tuple[Action, ...]
@@ -77,11 +85,19 @@ class Group(NamedTuple):
 
 
 class Meter(NamedTuple):
-    """Drops what exceeds the rate."""
+    """Drops what exceeds the rate. A burst of 0 leaves its size to the switch."""
 
     id: int
     rate_kbps: int
     burst_kbit: int
+
+    @classmethod
+    def at(cls, number: int, rate_kbps: int) -> "Meter":
+        """With a burst of under 100 ms, a meter passes far less than its rate.
+
+        Among the spare ids, a burst of one kilobit more tells our meters from those of others.
+        """
+        return cls(number, rate_kbps, max(rate_kbps // 10, 32) + (number in SPARE_METER_IDS))
 
     @property
     def key(self) -> Key:
@@ -91,7 +107,7 @@ class Meter(NamedTuple):
 Entry = Flow | Group | Meter
 Entries = dict[Key, Entry]
 
-HEAR_LLDP = Flow(PORTS, 200, (("eth_type", LLDP),), (Action("output", CONTROLLER),))
+HEAR_LLDP = Flow(PORTS, 200, (("eth_src", PROBE_MAC),), (Action("output", CONTROLLER),))
 """The one rule that a switch gets before any plan, so that its cabling can be checked."""
 
 
@@ -112,12 +128,15 @@ class Prefix(NamedTuple):
 
     value: str | tuple[str, str] | None
     length: int
+    first: int
+
+    def holds(self, other: "Prefix") -> bool:
+        return self.length <= other.length and not (self.first ^ other.first) >> 32 - self.length
 
 
 @lru_cache(maxsize=4096)
 def prefix(text: str) -> Prefix:
     network = IPv4Network(text, strict=False)
-    address, length = str(network.network_address), network.prefixlen
-    if length == 32:
-        return Prefix(address, length)
-    return Prefix((address, str(network.netmask)) if length else None, length)
+    first, length = network.network_address, network.prefixlen
+    value = str(first) if length == 32 else (str(first), str(network.netmask))
+    return Prefix(value if length else None, length, int(first))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from routefw.controller.intent.layout import Hop, Layout
+from routefw.controller.openflow.compiler.encoding import Encoding
 from routefw.controller.openflow.compiler.entries import (
     DELIVERY,
     IN_PORT,
@@ -12,13 +13,15 @@ from routefw.controller.openflow.compiler.entries import (
     Action,
     Actions,
     Bucket,
+    Fields,
     Flow,
 )
 from routefw.controller.openflow.compiler.legs import Leg
 from routefw.controller.openflow.compiler.ruleset import RuleSet
-from routefw.model import Path
+from routefw.model import Path, Plan
 
-_PRIORITY = 100
+LABEL_BYTES = 4
+LABEL_PRIORITY = 100
 
 
 class Marking(NamedTuple):
@@ -27,25 +30,45 @@ class Marking(NamedTuple):
     traffic_class: int
     bottom: bool
 
+    def match(self, label: int) -> Fields:
+        # Open vSwitch caches the whole label entry, so a bit that is neither matched nor changed
+        # would leak from one flow to the next.
+        return (
+            ("eth_type", MPLS),
+            ("mpls_label", label),
+            ("mpls_tc", self.traffic_class),
+            ("mpls_bos", int(self.bottom)),
+        )
 
-class MplsEncoding:
-    def __init__(self, layout: Layout, rules: RuleSet) -> None:
-        self._layout = layout
-        self._rules = rules
+    @property
+    def pop(self) -> Action:
+        return Action("pop_mpls", IPV4 if self.bottom else MPLS)
+
+
+class MplsEncoding(Encoding):
+    uses_mpls = True
+
+    def __init__(self, layout: Layout, rules: RuleSet, plan: Plan | None = None) -> None:
+        super().__init__(layout, rules, plan)
         self._heads: dict[tuple[Path, Path, Marking], Actions] = {}
 
+    @classmethod
+    def headroom(cls, layout: Layout) -> int:
+        return LABEL_BYTES * (1 + any(vpn is not None for _, vpn in layout.sites))
+
     def vpn_id(self, dpid: int, vpn: str) -> int:
-        """A VPN's label at one of its edges. There it is also the VPN's value in ``metadata``."""
+        """It is also the VPN's label there."""
         return self._rules.numbers.number(dpid, "label", vpn)
 
     def attach_vpn(self, dpid: int, vpn: str) -> None:
         label = self.vpn_id(dpid, vpn)
         match = ("eth_type", MPLS), ("mpls_label", label), ("mpls_bos", 1)
         pop = (Action("pop_mpls", IPV4),)
-        self._rules.add(dpid, Flow(TRANSIT, _PRIORITY, match, pop, metadata=label, goto=DELIVERY))
+        self._rules.add(
+            dpid, Flow(TRANSIT, LABEL_PRIORITY, match, pop, metadata=label, goto=DELIVERY)
+        )
 
     def enter(self, leg: Leg, traffic_class: int, vpn: str | None, *, in_bucket: bool) -> Actions:
-        """Build a leg's LSP, and return the actions that put a packet on it."""
         key = leg.links, leg.backup, Marking(traffic_class, bottom=vpn is None)
         head = self._heads.get(key) or self._heads.setdefault(key, self._head(*key))
         if vpn is None:
@@ -54,12 +77,12 @@ class MplsEncoding:
         if in_bucket and len(head) > 1:
             # In a bucket's action set, two pushes would become one.
             head = (self._rules.group(first.dpid, "indirect", Bucket(head)),)
-        return _push(self.vpn_id(last.peer, vpn), traffic_class) + head
+        return push_label(self.vpn_id(last.peer, vpn), traffic_class) + head
 
     def _head(self, links: Path, backup: Path, marking: Marking) -> Actions:
         def start(path: Path, label: int | None) -> Bucket:
             port = self._layout.hops[path[0]].port
-            push = () if label is None else _push(label, marking.traffic_class)
+            push = () if label is None else push_label(label, marking.traffic_class)
             return Bucket((*push, Action("output", port)), watch_port=port)
 
         primary = start(links, self.labels(links, backup, marking)[0])
@@ -75,7 +98,8 @@ class MplsEncoding:
         labels: list[int | None] = [None]
         for position in range(len(hops) - 1, 0, -1):
             hop, arrival = hops[position], hops[position - 1].peer_port
-            actions = _forward(labels[-1], hop.port, marking)
+            # A switch ignores an output that names the port on which the packet came.
+            actions = _forward(labels[-1], IN_PORT if hop.port == arrival else hop.port, marking)
             if backup:
                 turn = _forward(returns[position - 1], IN_PORT, marking)
                 buckets = Bucket(actions, watch_port=hop.port), Bucket(turn, watch_port=arrival)
@@ -88,7 +112,6 @@ class MplsEncoding:
         label, port = self.labels(backup, (), marking)[0], self._layout.hops[backup[0]].port
         returns = []
         for hop in hops[:-1]:
-            # A switch ignores an output that names the port on which the packet came.
             onward = _forward(label, IN_PORT if port == hop.port else port, marking)
             label, port = self._label(hop.dpid, marking, onward), hop.peer_port
             returns.append(label)
@@ -96,19 +119,14 @@ class MplsEncoding:
 
     def _label(self, dpid: int, marking: Marking, actions: Actions) -> int:
         label = self._rules.numbers.number(dpid, "label", (marking, actions))
-        # Open vSwitch caches the whole label entry, so a bit that is neither matched nor changed
-        # would leak from one flow to the next.
-        match = (
-            ("eth_type", MPLS),
-            ("mpls_label", label),
-            ("mpls_tc", marking.traffic_class),
-            ("mpls_bos", int(marking.bottom)),
+        match = marking.match(label)
+        self._rules.add(
+            dpid, Flow(TRANSIT, LABEL_PRIORITY, match, (Action("dec_mpls_ttl"), *actions))
         )
-        self._rules.add(dpid, Flow(TRANSIT, _PRIORITY, match, (Action("dec_mpls_ttl"), *actions)))
         return label
 
 
-def _push(label: int, traffic_class: int) -> Actions:
+def push_label(label: int, traffic_class: int) -> Actions:
     return (
         Action("push_mpls", MPLS),
         Action("mpls_label", label),
@@ -119,5 +137,5 @@ def _push(label: int, traffic_class: int) -> Actions:
 
 def _forward(label: int | None, port: int, marking: Marking) -> Actions:
     if label is None:
-        return Action("pop_mpls", IPV4 if marking.bottom else MPLS), Action("output", port)
+        return marking.pop, Action("output", port)
     return Action("mpls_label", label), Action("output", port)

@@ -14,6 +14,7 @@ from routefw.controller.openflow.compiler.entries import (
     Flow,
     Group,
 )
+from routefw.controller.openflow.compiler.extensions import FIRST_FRAGMENT, LEARNT, LESSONS
 
 _FIELD_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
 _RESERVED_PORTS: dict[int | str, str] = {IN_PORT: "in_port", CONTROLLER: "controller"}
@@ -44,6 +45,8 @@ def _flow(flow: Flow) -> str:
 def _field(name: str, value: Any) -> str:
     if name == "eth_type":
         return f"eth_type={value:#06x}"
+    if name == "ip_frag":
+        return f"ip_frag={'first' if value == FIRST_FRAGMENT else 'later'}"
     if name == "vlan_vid" and isinstance(value, int):
         return f"vlan_tci={value:#06x}/0x1fff"
     text = "/".join(map(str, value)) if isinstance(value, tuple) else value
@@ -58,7 +61,30 @@ def _action(action: Action) -> str:
         return _RESERVED_PORTS[value]
     if kind in ("push_mpls", "pop_mpls", "push_vlan"):
         return f"{kind}:{value:#06x}"
+    if kind == "move":
+        return f"move:{value[0]}[]->{value[1]}[]"
+    if kind in ("push", "pop"):
+        return f"{kind}:{value}[]"
+    if kind == "resubmit":
+        return f"resubmit(,{value})"
+    if kind == "multipath":
+        hashed, basis, choices, field = value
+        return f"multipath({hashed},{basis},modulo_n,{choices},0,{field}[0..15])"
+    if kind == "learn":
+        return _learn(value)
     return kind if kind in ("pop_vlan", "dec_mpls_ttl") else f"{kind}:{value}"
+
+
+def _learn(table: int) -> str:
+    lesson = LESSONS[table]
+    terms = [
+        f"table={table},priority=1,cookie={LEARNT:#x},delete_learned",
+        f"hard_timeout={lesson.lifetime_s},limit={lesson.limit}",
+        *(f"{field}={value}" for field, value in lesson.constants),
+        *(f"{field}[]={source}[]" for field, source in lesson.matches),
+        *(f"load:{source}[]->{field}[0..{bits - 1}]" for field, source, bits in lesson.loads),
+    ]
+    return f"learn({','.join(terms)})"
 
 
 def _bucket(bucket: Bucket) -> str:

@@ -1,73 +1,108 @@
 """Compiles a plan or a connection into rules. Pure: the same input gives the same rules."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Sequence
 
-from routefw.controller.intent.connection import Connection, Match
+from routefw.controller.intent.connection import PROTOCOLS, Connection, Match
 from routefw.controller.intent.inventory import link_ports
-from routefw.controller.intent.layout import Attachment, Layout
+from routefw.controller.intent.layout import Layout
+from routefw.controller.openflow.compiler.edges import PORT_PRIORITY, Edges, prefix_priority
+from routefw.controller.openflow.compiler.encoding import Encoding
 from routefw.controller.openflow.compiler.entries import (
-    ARP,
-    CONTROLLER,
     DELIVERY,
     HEAR_LLDP,
     INGRESS,
     IPV4,
     PORTS,
-    ROUTER_MAC,
     TRANSIT,
-    VLAN,
     Action,
     Actions,
     Bucket,
+    Fields,
     Flow,
-    Meter,
     fields,
     prefix,
     vlan_vid,
 )
+from routefw.controller.openflow.compiler.extensions import LATER_FRAGMENT
 from routefw.controller.openflow.compiler.flow import FlowEncoding
-from routefw.controller.openflow.compiler.legs import Leg, legs_of, weights
+from routefw.controller.openflow.compiler.legs import Leg, explicit_legs, installed, weights
 from routefw.controller.openflow.compiler.mpls import MplsEncoding
+from routefw.controller.openflow.compiler.neighbours import Macs, Neighbours
 from routefw.controller.openflow.compiler.numbers import Numbers
 from routefw.controller.openflow.compiler.ruleset import RuleSet
-from routefw.model import Demand, InputError, Plan, Site, unknown
+from routefw.controller.openflow.compiler.sr import SrEncoding
+from routefw.model import DemandKey, InputError, Plan, unknown
+from routefw.routing import RoutesInForce
 
-ENCODINGS: dict[str, type[MplsEncoding | FlowEncoding]] = {
+ENCODINGS: dict[str, type[Encoding]] = {
     "mpls": MplsEncoding,
     "flow": FlowEncoding,
+    "sr": SrEncoding,
 }
 
-_PORT_PRIORITY = 100
-_PREFIX_PRIORITY = 1000
 _CONNECTION_PRIORITY = 10_000
-_LEAST_BURST_KBIT = 32
+_ANYWHERE = "0.0.0.0/0"
+
+
+def encoding_named(name: str) -> type[Encoding]:
+    if name not in ENCODINGS:
+        raise InputError(unknown("encoding", name, ENCODINGS))
+    return ENCODINGS[name]
 
 
 def compile_plan(
-    plan: Plan,
+    force: RoutesInForce,
     layout: Layout,
     encoding: str = "mpls",
     in_use: Numbers | None = None,
     *,
-    down: Set[int] = frozenset(),
     admitted_only: bool = False,
-    macs: Mapping[Attachment, str] | None = None,
+    macs: Macs | None = None,
 ) -> RuleSet:
-    """Every rule that a plan needs, avoiding the links in ``down`` where its trunks can.
-
-    ``macs`` holds the addresses that were learnt for sites without one in the inventory.
-    """
-    compiler = _Compiler(layout, encoding, in_use)
-    for trunk in plan.trunks:
-        closed = admitted_only and not plan.scenario.service(trunk.service).connectionless
+    """Every rule that a plan needs to follow its routes in force. ``macs`` is what was learnt."""
+    compiler, scenario = _Compiler(layout, encoding, in_use, force.plan), force.plan.scenario
+    closed = {s.name for s in scenario.services if admitted_only and not s.connectionless}
+    parts, loads_mbps = force.plan.arrays.admitted.tolist(), scenario.demand_arrays.mbps.tolist()
+    for key, (demand, legs) in _directions(force, compiler.encoding).items():
         try:
-            compiler.add_trunk(trunk.demand, legs_of(trunk, down), closed=closed)
+            actions = compiler.spread(key, legs) if legs else ()
         except InputError as error:
-            raise InputError(f"trunk {trunk.name}: {error}") from None
-    for unrouted in plan.unrouted:
-        compiler.add_trunk(unrouted.demand, (), closed=True)
+            raise InputError(f"trunk {scenario.demand(demand).name}: {error}") from None
+        # A closed trunk has its LSPs ready for connections, and drops all other packets.
+        if key[2] in closed or not parts[demand]:
+            compiler.add_trunk(key, ())
+        else:
+            policed_mbps = parts[demand] * loads_mbps[demand] if parts[demand] < 1 else None
+            compiler.add_trunk(key, actions, policed_mbps)
     compiler.add_ports(macs or {})
     return compiler.rules
+
+
+def _directions(force: RoutesInForce, encoding: Encoding) -> dict[DemandKey, tuple[int, list[Leg]]]:
+    """The demand and the legs for each kind of packet. A duplex demand has two kinds.
+
+    A trunk's own way goes before the way back of another, and that before an unrouted demand.
+    """
+    scenario = force.plan.scenario
+    keys, duplex = list(scenario.demand_index), scenario.demand_arrays.duplex
+    others: dict[DemandKey, tuple[int, list[Leg]]] = {}
+    for demand in force.plan.arrays.unrouted.tolist():
+        others[keys[demand]] = demand, []
+        if duplex[demand]:
+            others[_reversed(keys[demand])] = demand, []
+    own = {}
+    for source, demands in installed(force):
+        for demand, legs in sorted(encoding.legs(source, demands).items()):
+            own[keys[demand]] = demand, legs
+        for demand, legs in explicit_legs(source, demands[duplex[demands]]).items():
+            mirrored = [leg.mirrored(scenario.network) for leg in legs]
+            others[_reversed(keys[demand])] = demand, mirrored
+    return own | {key: way for key, way in others.items() if key not in own}
+
+
+def _reversed(key: DemandKey) -> DemandKey:
+    source, target, service, vpn = key
+    return target, source, service, vpn
 
 
 def compile_connection(
@@ -84,116 +119,99 @@ def compile_connection(
 
 
 class _Compiler:
-    def __init__(self, layout: Layout, encoding: str, in_use: Numbers | None) -> None:
-        if encoding not in ENCODINGS:
-            raise InputError(unknown("encoding", encoding, ENCODINGS))
-        self.rules = RuleSet(in_use)
+    def __init__(
+        self, layout: Layout, encoding: str, in_use: Numbers | None, plan: Plan | None = None
+    ) -> None:
+        self.rules = RuleSet(in_use, layout.nodes)
         self._layout = layout
-        self._encoding = ENCODINGS[encoding](layout, self.rules)
+        self.encoding = encoding_named(encoding)(layout, self.rules, plan)
 
     def _vpn_id(self, dpid: int, vpn: str | None) -> int:
-        return 0 if vpn is None else self._encoding.vpn_id(dpid, vpn)
+        return 0 if vpn is None else self.encoding.vpn_id(dpid, vpn)
 
-    def add_ports(self, macs: Mapping[Attachment, str]) -> None:
+    def add_ports(self, macs: Macs) -> None:
         """Sort packets by where they come from. Only a link's port may bring labels."""
         layout = self._layout
         for node, ports in link_ports(layout.inventory, layout.network).items():
             dpid = layout.dpids[node]
             self.rules.add(dpid, HEAR_LLDP)
             for port in sorted(ports):
-                self.rules.add(
-                    dpid, Flow(PORTS, _PORT_PRIORITY, fields(in_port=port), goto=TRANSIT)
-                )
+                self.rules.add(dpid, Flow(PORTS, PORT_PRIORITY, fields(in_port=port), goto=TRANSIT))
             arrived = fields(eth_type=IPV4, vlan_vid=vlan_vid(None))
             self.rules.add(dpid, Flow(TRANSIT, 1, arrived, goto=DELIVERY))
+        edges = Edges(Neighbours(layout, macs), self.rules, self.encoding.on_delivery)
         for (node, vpn), sites in layout.sites.items():
+            dpid = layout.dpids[node]
             if vpn is not None:
-                self._encoding.attach_vpn(layout.dpids[node], vpn)
-            for site in sites:
-                self._add_entry(site)
-                self._add_exit(site, macs.get(layout.attachment(site)), local=len(sites) > 1)
+                self.encoding.attach_vpn(dpid, vpn)
+            edges.add_sites(dpid, sites, self._vpn_id(dpid, vpn))
+        edges.add_arp()
 
-    def _add_entry(self, site: Site) -> None:
-        dpid, tag = self._layout.dpids[site.node], vlan_vid(site.vlan)
-        vpn_id = self._vpn_id(dpid, site.vpn)
-        arriving = fields(in_port=site.port, eth_type=IPV4, vlan_vid=tag)
-        untag = (Action("pop_vlan"),) if tag else ()
-        self.rules.add(dpid, Flow(PORTS, _PORT_PRIORITY, arriving, untag, None, vpn_id, INGRESS))
-        asking = fields(in_port=site.port, eth_type=ARP)
-        self.rules.add(dpid, Flow(PORTS, _PORT_PRIORITY, asking, (Action("output", CONTROLLER),)))
+    def add_trunk(
+        self, key: DemandKey, actions: Actions, policed_mbps: float | None = None
+    ) -> None:
+        source, target, service, vpn = key
+        dpid, dscp = self._layout.dpids[source], self._layout.dscps[service]
+        meter = None if policed_mbps is None else self.rules.meter(dpid, key, policed_mbps)
+        # DSCP 0 stands for every code point that no other trunk claims.
+        match: Fields = ("metadata", self._vpn_id(dpid, vpn)), ("eth_type", IPV4)
+        match += (("ip_dscp", dscp),) if dscp else ()
+        for site in self._layout.sites[target, vpn]:
+            addresses = prefix(site.prefix)
+            bound = (*match, ("ipv4_dst", addresses.value)) if addresses.length else match
+            priority = prefix_priority(addresses) + bool(dscp)
+            self.rules.add(dpid, Flow(INGRESS, priority, bound, actions, meter))
 
-    def _add_exit(self, site: Site, learnt_mac: str | None, *, local: bool) -> None:
-        """With ``local``, other sites of the same switch can reach this one."""
-        dpid, tag = self._layout.dpids[site.node], vlan_vid(site.vlan)
-        addresses = prefix(site.prefix)
-        bound = fields(
-            metadata=self._vpn_id(dpid, site.vpn), eth_type=IPV4, ipv4_dst=addresses.value
-        )
-        priority = _PREFIX_PRIORITY + 2 * addresses.length
-        retag = (Action("push_vlan", VLAN), Action("vlan_vid", tag)) if tag else ()
-        deliver = (*retag, Action("output", site.port))
-        if site.mac:
-            deliver = (Action("eth_dst", site.mac.lower()), *deliver)
-        elif learnt_mac:
-            routed = fields(**dict(bound), eth_dst=ROUTER_MAC)
-            readdress = (Action("eth_dst", learnt_mac), *deliver)
-            self.rules.add(dpid, Flow(DELIVERY, priority + 1, routed, readdress))
-        self.rules.add(dpid, Flow(DELIVERY, priority, bound, deliver))
-        if local:
-            self.rules.add(dpid, Flow(INGRESS, priority, bound, goto=DELIVERY))
-
-    def add_trunk(self, demand: Demand, legs: tuple[Leg, ...], *, closed: bool) -> None:
-        """A closed trunk has its LSPs ready for connections, and drops all other packets."""
-        directions = [(demand.source, demand.target, legs)]
-        if demand.duplex:
-            mirrored = tuple(leg.mirrored(self._layout.network) for leg in legs)
-            directions.append((demand.target, demand.source, mirrored))
-        dscp = self._layout.dscps[demand.service]
-        for source, target, routes in directions:
-            dpid = self._layout.dpids[source]
-            vpn_id = self._vpn_id(dpid, demand.vpn)
-            actions = self._spread(dpid, routes, dscp >> 3, demand.vpn) if routes else ()
-            for site in self._layout.sites[target, demand.vpn]:
-                addresses = prefix(site.prefix)
-                # DSCP 0 stands for every code point that no other trunk claims.
-                match = fields(
-                    metadata=vpn_id, eth_type=IPV4, ip_dscp=dscp or None, ipv4_dst=addresses.value
-                )
-                priority = _PREFIX_PRIORITY + 2 * addresses.length + bool(dscp)
-                flow = Flow(INGRESS, priority, match, () if closed else actions)
-                # A demand's own trunk goes before the way back of a duplex one.
-                if (routes and source == demand.source) or flow.key not in self.rules.edges[dpid]:
-                    self.rules.add(dpid, flow)
-
-    def _spread(
-        self, dpid: int, legs: tuple[Leg, ...], traffic_class: int, vpn: str | None
-    ) -> Actions:
+    def spread(self, key: DemandKey, legs: Sequence[Leg]) -> Actions:
         """Choose among legs before the first push: under a label, addresses are not hashed."""
+        source, _, service, vpn = key
+        enter, traffic_class = self.encoding.enter, self._layout.dscps[service] >> 3
+        marks = self.encoding.before_choice(legs)
         if len(legs) == 1:
-            return self._encoding.enter(legs[0], traffic_class, vpn, in_bucket=False)
+            return marks + enter(legs[0], traffic_class, vpn, in_bucket=False)
         buckets = [
-            Bucket(self._encoding.enter(leg, traffic_class, vpn, in_bucket=True), weight)
+            Bucket(enter(leg, traffic_class, vpn, in_bucket=True), weight)
             for leg, weight in zip(legs, weights([leg.share for leg in legs]), strict=True)
             if weight
         ]
-        return (self.rules.group(dpid, "select", *_finely_hashed(buckets)),)
+        dpid = self._layout.dpids[source]
+        return *marks, self.rules.group(dpid, "select", *_finely_hashed(buckets))
 
     def add_connection(self, connection: Connection, leg: Leg, match: Match) -> None:
         request, layout = connection.request, self._layout
         dpid, egress = layout.hops[leg.links[0]].dpid, layout.hops[leg.links[-1]].peer
         dscp, vpn_id = layout.dscps[request.service], self._vpn_id(dpid, request.vpn)
-        onward = self._encoding.enter(leg, dscp >> 3, request.vpn, in_bucket=False)
-        rate_kbps = min(max(round(request.effective_mbps * 1000), 1), 2**32 - 1)
-        meter = self.rules.numbers.number(dpid, "meter", (connection.id, rate_kbps))
-        # With a burst of under 100 ms, a meter passes far less than its rate.
-        self.rules.add(dpid, Meter(meter, rate_kbps, max(rate_kbps // 10, _LEAST_BURST_KBIT)))
+        onward = self.encoding.enter(leg, dscp >> 3, request.vpn, in_bucket=False)
+        actions = (Action("ip_dscp", dscp), *onward)
+        meter = self.rules.meter(dpid, connection.id, request.effective_mbps, at_edge=True)
         sites = layout.sites[layout.nodes[egress], request.vpn]
         for target in [match.target_address] if match.target_address else [s.prefix for s in sites]:
             narrowed = match._replace(target_address=target)
-            packets = fields(metadata=vpn_id, eth_type=IPV4, **narrowed.fields())
-            priority = _CONNECTION_PRIORITY + narrowed.narrowness
-            actions = (Action("ip_dscp", dscp), *onward)
-            self.rules.add(dpid, Flow(INGRESS, priority, packets, actions, meter))
+            priority = _CONNECTION_PRIORITY + _narrowness(narrowed)
+            for packets in _packets(narrowed, vpn_id):
+                self.rules.add(dpid, Flow(INGRESS, priority, packets, actions, meter))
+
+
+def _packets(match: Match, vpn_id: int) -> Iterator[Fields]:
+    """A later fragment has no ports. The switch has put those of the first one in registers."""
+    between = {
+        "metadata": vpn_id,
+        "eth_type": IPV4,
+        "ip_proto": PROTOCOLS.get(match.protocol),
+        "ipv4_src": prefix(match.source_address or _ANYWHERE).value,
+        "ipv4_dst": prefix(match.target_address or _ANYWHERE).value,
+    }
+    source, target = match.source_port or None, match.target_port or None
+    yield fields(**between, **{f"{match.protocol}_src": source, f"{match.protocol}_dst": target})
+    if match.protocol == "udp" and (source or target):
+        yield fields(**between, ip_frag=LATER_FRAGMENT, reg0=source, reg1=target)
+
+
+def _narrowness(match: Match) -> int:
+    """Where matches overlap, the higher wins. Two of equal narrowness never half overlap."""
+    ports = 4 * bool(match.target_port) + 2 * bool(match.source_port) + bool(match.protocol)
+    target = prefix(match.target_address or _ANYWHERE).length
+    return (ports * 33 + target) * 33 + prefix(match.source_address or _ANYWHERE).length
 
 
 def _finely_hashed(buckets: list[Bucket]) -> list[Bucket]:

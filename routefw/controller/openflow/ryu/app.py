@@ -18,6 +18,7 @@ from os_ken.controller.handler import (
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
+from routefw.controller.openflow.ryu.frames import probe_token
 from routefw.controller.openflow.ryu.switch import Switch
 
 _log = logging.getLogger(__name__)
@@ -27,20 +28,14 @@ logging.getLogger("os_ken").addHandler(logging.NullHandler())
 
 MAX_SESSIONS = 2048
 _PACKETS_WAITING = 1024
-_REPLIES = [
-    ofp_event.EventOFPFlowStatsReply,
-    ofp_event.EventOFPGroupDescStatsReply,
-    ofp_event.EventOFPGroupFeaturesStatsReply,
-    ofp_event.EventOFPMeterConfigStatsReply,
-    ofp_event.EventOFPMeterFeaturesStatsReply,
-    ofp_event.EventOFPPortStatsReply,
-]
+_SIGN_OF_LIFE_S = 1.0
 
 
 class PacketIn(NamedTuple):
     dpid: int
     port: int
     frame: bytes
+    table: int
 
 
 class Observer(Protocol):
@@ -48,7 +43,9 @@ class Observer(Protocol):
 
     def switch_connected(self, switch: Switch) -> None: ...
     def switch_disconnected(self, switch: Switch) -> None: ...
+    def switch_duplicated(self, switch: Switch) -> None: ...
     def port_changed(self) -> None: ...
+    def probe_heard(self, token: bytes, size: int, at: tuple[int, int]) -> None: ...
 
 
 class RoutingApp(OFPHandler):
@@ -62,6 +59,8 @@ class RoutingApp(OFPHandler):
         self._observer = observer
         self._timeout_s = timeout_s
         self._sessions: set[Switch] = set()
+        self._rivals: dict[int, list[Switch]] = {}
+        """Sessions that wait, unused, because another has their datapath id."""
         self._room = threading.BoundedSemaphore(MAX_SESSIONS)
         self._registering = threading.Lock()
         self._listener: socket.socket | None = None
@@ -110,19 +109,48 @@ class RoutingApp(OFPHandler):
                 self._forget(switch)
 
     def welcome(self, switch: Switch) -> None:
-        """The handshake is over. A switch that reconnects replaces its old session."""
+        """The handshake is over. An old session with the same id is replaced, unless it answers.
+
+        If it does, these are two switches. The newcomer stays connected, or it would keep calling.
+        """
         with self._registering:
-            if old := self.switches.get(switch.id):
-                old.disconnect()
-            self.switches[switch.id] = switch
-        self._observer.switch_connected(switch)
+            first = self.switches.setdefault(switch.id, switch)
+            if first is not switch:
+                self._rivals.setdefault(switch.id, []).append(switch)
+        if first is switch:
+            self._observer.switch_connected(switch)
+        elif not first.has_ended(greeting := first.ask([]), _SIGN_OF_LIFE_S):
+            first.disconnect()
+        elif greeting.confirmed:
+            with self._registering:
+                self._warn_of_rivals(first)
 
     def _forget(self, switch: Switch) -> None:
         self._sessions.discard(switch)
         with self._registering:
+            rivals = [other for other in self._rivals.pop(switch.id, ()) if other is not switch]
             if self.switches.get(switch.id) is switch:
                 self._observer.switch_disconnected(switch)
                 del self.switches[switch.id]
+                if rivals and self._listener:
+                    self.switches[switch.id] = heir = rivals.pop()
+                    self._observer.switch_connected(heir)
+            if rivals:
+                self._rivals[switch.id] = rivals
+            if first := self.switches.get(switch.id):
+                self._warn_of_rivals(first)
+
+    def _warn_of_rivals(self, first: Switch) -> None:
+        def described(switch: Switch) -> str:
+            return f'"{switch.own_name}" at {switch.address}' if switch.own_name else switch.address
+
+        others = ", ".join(map(described, self._rivals.get(first.id, ())))
+        first.warning = others and (
+            f"duplicate datapath id {first.id:016x}: the switch {described(first)} is in use, "
+            f"and {others} is ignored; give each its own id"
+        )
+        if others:
+            self._observer.switch_duplicated(first)
 
     def _hello_failed(self, datapath: Switch, error_desc: str) -> None:
         _log.warning("the switch at %s does not speak OpenFlow 1.3", datapath.address)
@@ -138,16 +166,11 @@ class RoutingApp(OFPHandler):
 
     @set_ev_handler(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def port_status_handler(self, event: Any) -> None:
+        switch, port = event.msg.datapath, event.msg.desc.port_no
+        if not switch.is_live(port):
+            switch.new_epoch(port)
         super().port_status_handler(event)
         self._observer.port_changed()
-
-    @set_ev_handler(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
-    def on_barrier(self, event: Any) -> None:
-        event.msg.datapath.heard_barrier(event.msg.xid)
-
-    @set_ev_handler(_REPLIES, MAIN_DISPATCHER)
-    def on_reply(self, event: Any) -> None:
-        event.msg.datapath.heard_reply(event.msg)
 
     @set_ev_handler(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
     def error_msg_handler(self, event: Any) -> None:
@@ -161,6 +184,13 @@ class RoutingApp(OFPHandler):
     @set_ev_handler(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def on_packet(self, event: Any) -> None:
         message = event.msg
-        with contextlib.suppress(queue.Full):
-            packet = PacketIn(message.datapath.id, message.match["in_port"], bytes(message.data))
-            self.packets.put_nowait(packet)
+        switch: Switch = message.datapath
+        if self.switches.get(switch.id) is not switch:
+            return
+        port, frame = message.match.get("in_port", 0), bytes(message.data)
+        # Probes do not queue: a flood of ARP must not make a cable look dead.
+        if token := probe_token(frame):
+            self._observer.probe_heard(token, message.total_len, (switch.id, port))
+        else:
+            with contextlib.suppress(queue.Full):
+                self.packets.put_nowait(PacketIn(switch.id, port, frame, message.table_id))

@@ -1,5 +1,9 @@
 """Questions for a switch: its features, its tables and its counters."""
 
+import struct
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -11,73 +15,139 @@ from routefw.controller.openflow.compiler.entries import (
     COOKIE,
     GROUP_IDS,
     METER_IDS,
+    NEXT_HOPS,
+    SPARE_METER_IDS,
+    Action,
     Entries,
-    Entry,
+    Meter,
 )
-from routefw.controller.openflow.ryu import wire
+from routefw.controller.openflow.ryu import decoding, wire
+from routefw.controller.openflow.ryu.features import Features, Foreign, Shelf
 from routefw.controller.openflow.ryu.lag import Lags
-from routefw.controller.openflow.ryu.switch import Exchange, Features, Switch
+from routefw.controller.openflow.ryu.switch import Exchange, Switch
+
+_TABLE_FEATURES = wire.Message(
+    ofp.OFPT_MULTIPART_REQUEST, struct.pack("!H6x", ofp.OFPMP_TABLE_FEATURES)
+)
+_HARMLESS_EXTENSIONS = Action("move", ("eth_src", "eth_dst")), Action("reg0", 0)
 
 
 def read_features(switch: Switch) -> Features:
     """A switch that refuses a question lacks the feature."""
     questions = parser.OFPGroupFeaturesStatsRequest, parser.OFPMeterFeaturesStatsRequest
-    answers = switch.wait(switch.ask([wire.built(question(switch)) for question in questions]))
-    bundles = switch.wait(switch.ask([wire.OPEN_BUNDLE, wire.DISCARD_BUNDLE]))
-    features = switch.features._replace(bundles=not bundles.errors)
-    for reply in answers.replies:
-        if isinstance(reply, parser.OFPGroupFeaturesStatsReply):
-            types = [
-                kind for bit, kind in enumerate(wire.GROUP_TYPES) if reply.body.types >> bit & 1
-            ]
-            # Table features would say it too, but run to hundreds of kilobytes.
-            mpls = any(actions >> ofp.OFPAT_PUSH_MPLS & 1 for actions in reply.body.actions)
-            features = features._replace(group_types=frozenset(types), mpls=mpls or not types)
-        elif isinstance(reply, parser.OFPMeterFeaturesStatsReply) and reply.body:
-            features = features._replace(meters=reply.body[0].max_meter)
-    return features
+    asked = switch.ask([*(wire.built(each(switch)) for each in questions), _TABLE_FEATURES])
+    bundles = switch.ask([wire.OPEN_BUNDLE, wire.DISCARD_BUNDLE])
+    extended = switch.ask([wire.packet_out(_HARMLESS_EXTENSIONS, bytes(60))])
+    replies, tables = switch.wait(asked).replies, switch.features.tables
+    features = Features(
+        tables,
+        bundles=not switch.wait(bundles).errors,
+        extensions=not switch.wait(extended).errors and tables > NEXT_HOPS,
+    )
+    with _readable(switch):
+        sizes = _table_sizes(asked)
+        if body := replies.get(ofp.OFPMP_GROUP_FEATURES):
+            types, can, *numbers = struct.unpack_from("!10I", body)
+            most = {k: numbers[n] for n, k in enumerate(wire.GROUP_TYPES) if types >> n & 1}
+            sizes.update(most.items())
+            features = features._replace(
+                group_types=frozenset(most),
+                mpls=not most or any(bits >> ofp.OFPAT_PUSH_MPLS & 1 for bits in numbers[4:]),
+                weights=bool(can & ofp.OFPGFC_SELECT_WEIGHT),
+                chaining=bool(can & ofp.OFPGFC_CHAINING),
+            )
+        if body := replies.get(ofp.OFPMP_METER_FEATURES):
+            highest, bands, can = struct.unpack_from("!III", body)
+            if bands >> ofp.OFPMBT_DROP & 1 and can & ofp.OFPMF_KBPS:
+                features = features._replace(meters=highest, bursts=bool(can & ofp.OFPMF_BURST))
+    return features._replace(sizes=sizes)
+
+
+def reread_sizes(switch: Switch, lags: Lags, patience_s: float) -> None:
+    """An operator may resize a table, and the switch does not say so."""
+    asked = switch.ask([_TABLE_FEATURES], work=switch.features.tables)
+    lags.wait({switch: asked}, lambda: patience_s)
+    if asked.confirmed:
+        with _readable(switch):
+            sizes = {**switch.features.sizes, **_table_sizes(asked)}
+        switch.features = switch.features._replace(sizes=sizes)
+
+
+def _table_sizes(exchange: Exchange) -> dict[Shelf, int]:
+    tables = decoding.records(bytes(exchange.replies.get(ofp.OFPMP_TABLE_FEATURES, b"")))
+    sizes = (struct.unpack_from("!2xB57xI", table) for table in tables)
+    return {table: size for table, size in sizes if table <= NEXT_HOPS}
 
 
 def read_tables(switch: Switch) -> Entries:
-    """The flows with our cookie, and the groups and meters in our ranges."""
+    """The flows with our cookie, and our groups and meters. The rest is noted in the switch."""
     questions = [parser.OFPFlowStatsRequest(switch, cookie=COOKIE, cookie_mask=2**64 - 1)]
     if switch.features.group_types:
         questions.append(parser.OFPGroupDescStatsRequest(switch))
     if switch.features.meters:
         questions.append(parser.OFPMeterConfigStatsRequest(switch))
-    answers = _answers(switch, switch.ask([wire.built(question) for question in questions]))
-    entries: list[Entry] = []
-    for record in answers:
-        if isinstance(record, parser.OFPFlowStats):
-            entries.append(wire.decode_flow(record))
-        elif isinstance(record, parser.OFPGroupDescStats) and record.group_id in GROUP_IDS:
-            entries.append(wire.decode_group(record))
-        elif isinstance(record, parser.OFPMeterConfigStats) and record.meter_id in METER_IDS:
-            entries.append(wire.decode_meter(record))
-    return {entry.key: entry for entry in entries}
+    # In one write, so that no edit of ours comes between the list of flows and their count.
+    asked = switch.ask([*map(wire.built, [*questions, parser.OFPTableStatsRequest(switch)])])
+    replies = _replies(switch, asked, questions)
+
+    def listed(kind: int) -> Iterator[bytes]:
+        return decoding.records(replies.get(kind, b""))
+
+    with _readable(switch):
+        flows = [decoding.flow(record) for record in listed(ofp.OFPMP_FLOW)]
+        groups = [decoding.group(record) for record in listed(ofp.OFPMP_GROUP_DESC)]
+        meters = [decoding.meter(record) for record in listed(ofp.OFPMP_METER_CONFIG)]
+        active = struct.iter_unpack("!B3xI16x", replies.get(ofp.OFPMP_TABLE, b""))
+    used = {flow.meter for flow in flows}
+    own_meters = {meter for meter in meters if meter.id in used or _is_ours(meter)}
+    counts: Counter[Shelf] = Counter(dict(active))
+    counts.subtract(flow.table for flow in flows)
+    counts.update(group.type for group in groups if group.id not in GROUP_IDS)
+    switch.foreign = Foreign(+counts, frozenset(m.id for m in meters if m not in own_meters))
+    own_groups = [group for group in groups if group.id in GROUP_IDS]
+    return {entry.key: entry for entries in (flows, own_groups, own_meters) for entry in entries}
+
+
+def _is_ours(meter: Meter) -> bool:
+    if meter.id in SPARE_METER_IDS:
+        return meter == Meter.at(meter.id, meter.rate_kbps)
+    return meter.id in METER_IDS
 
 
 def read_ports(
     switches: list[Switch], lags: Lags, patience_s: float
 ) -> dict[tuple[int, int], Counters]:
     """By datapath id and port. All switches are asked first, so that the times are close."""
-    asked = {s: s.ask([wire.built(parser.OFPPortStatsRequest(s))]) for s in switches}
+    questions = {switch: parser.OFPPortStatsRequest(switch) for switch in switches}
+    asked = {switch: switch.ask([wire.built(each)]) for switch, each in questions.items()}
     lags.wait(asked, lambda: patience_s)
-    return {
-        (switch.id, port.port_no): Counters(
-            port.tx_packets, port.tx_bytes, _supported(port.tx_dropped)
-        )
-        for switch, exchange in asked.items()
-        if exchange.confirmed
-        for port in _answers(switch, exchange)
-    }
+    counters = {}
+    for switch, exchange in asked.items():
+        if exchange.confirmed:
+            body = _replies(switch, exchange, [questions[switch]])[ofp.OFPMP_PORT_STATS]
+            with _readable(switch):
+                for port, packets, size, dropped in struct.iter_unpack("!I12xQ8xQ8xQ56x", body):
+                    counters[switch.id, port] = Counters(packets, size, _supported(dropped))
+    return counters
 
 
 def _supported(counter: int) -> int:
     return 0 if counter == 2**64 - 1 else counter
 
 
-def _answers(switch: Switch, exchange: Exchange) -> list[Any]:
-    if errors := switch.wait(exchange).errors:
-        raise SwitchError(f"switch {switch.name} refused to be read: {errors[0][1]}")
-    return [record for reply in exchange.replies for record in reply.body]
+def _replies(switch: Switch, exchange: Exchange, needed: list[Any]) -> dict[int, bytes]:
+    """By type. ``needed`` were the first questions: no answer to one is not an empty answer."""
+    errors = dict(switch.wait(exchange).errors)
+    for xid, question in enumerate(needed, exchange.first_xid):
+        if xid in errors or question.cls_stats_type not in exchange.replies:
+            why = errors.get(xid, "it sent no reply")
+            raise SwitchError(f"switch {switch.name} refused to be read: {why}")
+    return {kind: bytes(body) for kind, body in exchange.replies.items()}
+
+
+@contextmanager
+def _readable(switch: Switch) -> Iterator[None]:
+    try:
+        yield
+    except (IndexError, ValueError, struct.error) as error:
+        raise SwitchError(f"switch {switch.name} sent a garbled reply: {error}") from None

@@ -8,16 +8,20 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from itertools import count
+from typing import Any
 
+from os_ken.controller import ofp_event
 from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import MAIN_DISPATCHER
+from os_ken.ofproto import ofproto_parser
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from routefw.controller.errors import SwitchError
 from routefw.controller.openflow.compiler.entries import Entries, Key
 from routefw.controller.openflow.ryu import wire
 from routefw.controller.openflow.ryu.channel import Channel
+from routefw.controller.openflow.ryu.features import Features, Foreign
 
 _HEADER = struct.Struct("!BBHI")
 _UNANSWERED = 0
@@ -26,14 +30,7 @@ _MANY = 20
 """So many messages show a switch's pace, rather than the delay on the way to it."""
 _USUAL_PACE_S, _SLOWEST_PACE_S = 0.002, 0.05
 _LONGEST_DELAY_S = 0.5
-
-
-class Features(NamedTuple):
-    tables: int = 0
-    group_types: frozenset[str] = frozenset()
-    mpls: bool = False
-    meters: int = 0
-    bundles: bool = False
+_EPOCHS = count()
 
 
 @dataclass
@@ -45,7 +42,8 @@ class Exchange:
     work: int
     """How many messages the switch has to carry out before it can answer."""
     asked_at: float = field(default_factory=time.monotonic)
-    replies: list[Any] = field(default_factory=list)
+    replies: dict[int, bytearray] = field(default_factory=dict)
+    """By type of multipart message, the bodies of its parts."""
     errors: list[tuple[int, str]] = field(default_factory=list)
     """The transaction id and the name of each error."""
     confirmed: bool = False
@@ -65,6 +63,7 @@ class Switch(Datapath):
 
     def __init__(self, sock: socket.socket, address: str, app: Any, timeout_s: float) -> None:
         self.features = Features()
+        self.foreign = Foreign()
         self.tables: Entries | None = None
         """Our entries on the switch; ``None`` until they have been read."""
         self.edited: set[Key] | None = None
@@ -87,6 +86,8 @@ class Switch(Datapath):
         self._sending = threading.Lock()
         self._exchanges: deque[Exchange] = deque()
         self._next_xid = 1
+        self._first_epoch = next(_EPOCHS)
+        self._epochs: dict[int, int] = {}
         self._ended = False
         super().__init__(Channel(sock, timeout_s, self._probe), address)
         self.set_version(ofp.OFP_VERSION)
@@ -97,12 +98,41 @@ class Switch(Datapath):
         """Speak to the switch until either side ends the session."""
         try:
             self.send_msg(self.ofproto_parser.OFPHello(self))
-            self._recv_loop()
+            while data := self._next_message():
+                self._hear(data)
         finally:
             with self._sending:
                 self._ended = True
                 while self._exchanges:
                     self._exchanges.popleft().end()
+
+    def _next_message(self) -> bytes:
+        """A whole one, or nothing at the end of the stream."""
+        data, length = b"", _HEADER.size
+        while len(data) < length:
+            if not (more := self.socket.recv(length - len(data))):
+                return b""
+            data += more
+            if len(data) == _HEADER.size and (length := int.from_bytes(data[2:4])) < len(data):
+                raise ValueError(f"a message of {length} bytes")
+        return data
+
+    def _hear(self, data: bytes) -> None:
+        """os-ken's own loop passes over what it cannot parse, as if it had never been said."""
+        version, kind, length, xid = _HEADER.unpack_from(data)
+        greeted = self.state == MAIN_DISPATCHER
+        if greeted and kind == ofp.OFPT_BARRIER_REPLY:
+            self._heard_barrier(xid)
+        elif greeted and kind == ofp.OFPT_MULTIPART_REPLY:
+            self._heard_reply(int.from_bytes(data[8:10]), data[16:])
+        elif message := ofproto_parser.msg(self, version, kind, length, xid, bytearray(data)):
+            event = ofp_event.ofp_msg_to_ev(message)
+            for handler in self.ofp_brick.get_handlers(event, self.state):
+                handler(event)
+        elif kind == ofp.OFPT_ERROR:
+            self.heard_error(xid, "an error that cannot be read")
+        elif kind == ofp.OFPT_PORT_STATUS or not greeted:
+            raise ValueError(f"a message of type {kind} cannot be read")
 
     def set_state(self, state: str) -> None:
         self.state = state
@@ -195,21 +225,28 @@ class Switch(Datapath):
             self.prompt_at = self._asked_at
         self.heard_at, self._asked_at = now, exchange.asked_at
 
-    def heard_reply(self, message: Any) -> None:
+    def _heard_reply(self, kind: int, body: bytes) -> None:
         if self._exchanges:
-            self._exchanges[0].replies.append(message)
+            self._exchanges[0].replies.setdefault(kind, bytearray()).extend(body)
             self.heard_at = time.monotonic()
 
     def heard_error(self, xid: int, name: str) -> None:
         if self._exchanges and xid != _UNANSWERED:
             self._exchanges[0].errors.append((xid, name))
 
-    def heard_barrier(self, xid: int) -> None:
+    def _heard_barrier(self, xid: int) -> None:
         if self._exchanges and self._exchanges[0].barrier_xid == xid:
             self._note_answer(self._exchanges[0])
             exchange = self._exchanges.popleft()
             exchange.confirmed = True
             exchange.end()
+
+    def epoch(self, port_number: int) -> int:
+        """Changes whenever the port may have been given another cable."""
+        return self._epochs.get(port_number, self._first_epoch)
+
+    def new_epoch(self, port_number: int) -> None:
+        self._epochs[port_number] = next(_EPOCHS)
 
     def is_live(self, port_number: int) -> bool:
         port = self.ports.get(port_number)

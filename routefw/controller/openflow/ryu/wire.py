@@ -1,4 +1,4 @@
-"""Entries as OpenFlow 1.3 messages, and back.
+"""Entries as OpenFlow 1.3 messages.
 
 os-ken serialises each field and action, once. Joining those pieces here is several times faster
 than having it build every message afresh.
@@ -23,23 +23,21 @@ from routefw.controller.openflow.compiler.entries import (
     Flow,
     Group,
     GroupType,
-    Meter,
-    fields,
 )
 from routefw.controller.openflow.compiler.update import Edit
+from routefw.controller.openflow.ryu import nicira
 
 GROUP_TYPES: tuple[GroupType, ...] = get_args(GroupType)
 """By their number in the protocol."""
 
 _ALL_BITS = 2**64 - 1
-_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
 _COMMANDS = {"add": 0, "change": 1, "remove": 2}
 _BUNDLE_FLAGS = ofp.ONF_BF_ATOMIC | ofp.ONF_BF_ORDERED
 _BUNDLE = struct.Struct("!IIIHH")
 _BUNDLE_ID = 1
 
 # Each kind of action, with its class in os-ken and the attribute that holds its value.
-_ACTIONS: dict[str, tuple[Callable[..., Any], str | None]] = {
+ACTIONS: dict[str, tuple[Callable[..., Any], str | None]] = {
     "output": (parser.OFPActionOutput, "port"),
     "group": (parser.OFPActionGroup, "group_id"),
     "push_mpls": (parser.OFPActionPushMpls, "ethertype"),
@@ -49,9 +47,6 @@ _ACTIONS: dict[str, tuple[Callable[..., Any], str | None]] = {
     "push_vlan": (parser.OFPActionPushVlan, "ethertype"),
     "pop_vlan": (parser.OFPActionPopVlan, None),
 }
-_KINDS = {cls: (kind, attribute) for kind, (cls, attribute) in _ACTIONS.items()}
-_FOREIGN = Action("unknown")
-"""Stands for anything that we never send, so that the entry compares as changed."""
 
 
 class Message(NamedTuple):
@@ -61,6 +56,8 @@ class Message(NamedTuple):
 
 
 BARRIER = Message(ofp.OFPT_BARRIER_REQUEST)
+MATCH_FIRST_FRAGMENTS = Message(ofp.OFPT_SET_CONFIG, struct.pack("!HH", 3, 128))
+"""Open vSwitch's ``nx-match`` mode. In the standard one, not even a first fragment has ports."""
 BUNDLE_ADD = _BUNDLE.pack(
     ofproto_common.ONF_EXPERIMENTER_ID, ofp.ONF_ET_BUNDLE_ADD_MESSAGE, _BUNDLE_ID, 0, _BUNDLE_FLAGS
 )
@@ -83,6 +80,12 @@ def built(message: Any) -> Message:
     return Message(message.cls_msg_type, bytes(message.buf[ofp.OFP_HEADER_SIZE :]))
 
 
+def packet_out(actions: Actions, frame: bytes) -> Message:
+    encoded = b"".join(map(_action, actions))
+    head = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(encoded))
+    return Message(ofp.OFPT_PACKET_OUT, head + encoded + frame)
+
+
 def encode(edit: Edit, *, bundled: bool = False) -> Message:
     verb, entry = edit
     if isinstance(entry, Flow):
@@ -91,7 +94,8 @@ def encode(edit: Edit, *, bundled: bool = False) -> Message:
         head = struct.pack("!HBxI", _COMMANDS[verb], GROUP_TYPES.index(entry.type), entry.id)
         buckets = b"" if verb == "remove" else b"".join(map(_bucket, entry.buckets))
         return Message(ofp.OFPT_GROUP_MOD, head + buckets, bundled)
-    head = struct.pack("!HHI", _COMMANDS[verb], _METER_FLAGS, entry.id)
+    flags = ofp.OFPMF_KBPS | (ofp.OFPMF_BURST if entry.burst_kbit else 0)
+    head = struct.pack("!HHI", _COMMANDS[verb], flags, entry.id)
     band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, entry.rate_kbps, entry.burst_kbit)
     return Message(ofp.OFPT_METER_MOD, head if verb == "remove" else head + band)
 
@@ -114,6 +118,8 @@ def _match(match: Fields) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _field(field: tuple[str, Any]) -> bytes:
+    if field[0] == "raw":
+        return bytes(field[1])
     buffer = bytearray()
     ofp.oxm_serialize(*ofp.oxm_from_user(*field), buffer, 0)
     return bytes(buffer)
@@ -135,10 +141,12 @@ def _instructions(flow: Flow) -> bytes:
 @lru_cache(maxsize=4096)
 def _action(action: Action) -> bytes:
     kind, value = action
+    if kind in nicira.KINDS:
+        return nicira.encode(action)
     if kind in FIELDS:
         made = parser.OFPActionSetField(**{kind: value})
     else:
-        cls, attribute = _ACTIONS[kind]
+        cls, attribute = ACTIONS[kind]
         made = cls(value) if attribute else cls()
     buffer = bytearray()
     made.serialize(buffer, 0)
@@ -149,43 +157,3 @@ def _bucket(bucket: Bucket) -> bytes:
     actions = b"".join(map(_action, bucket.actions))
     head = struct.pack("!HHII4x", 16 + len(actions), bucket.weight, bucket.watch_port, ofp.OFPG_ANY)
     return head + actions
-
-
-def decode_flow(stats: Any) -> Flow:
-    flow = Flow(stats.table_id, stats.priority, fields(**dict(stats.match.items())))
-    for step in stats.instructions:
-        if step.type == ofp.OFPIT_APPLY_ACTIONS:
-            flow = flow._replace(actions=flow.actions + _decode_actions(step.actions))
-        elif step.type == ofp.OFPIT_METER:
-            flow = flow._replace(meter=step.meter_id)
-        elif step.type == ofp.OFPIT_WRITE_METADATA:
-            flow = flow._replace(metadata=step.metadata)
-        elif step.type == ofp.OFPIT_GOTO_TABLE:
-            flow = flow._replace(goto=step.table_id)
-        else:
-            flow = flow._replace(actions=(*flow.actions, _FOREIGN))
-    return flow
-
-
-def decode_group(stats: Any) -> Group:
-    buckets = [Bucket(_decode_actions(b.actions), b.weight, b.watch_port) for b in stats.buckets]
-    return Group(stats.group_id, GROUP_TYPES[stats.type], tuple(buckets))
-
-
-def decode_meter(config: Any) -> Meter:
-    if len(config.bands) != 1 or config.flags & _METER_FLAGS != _METER_FLAGS:
-        return Meter(config.meter_id, 0, 0)
-    return Meter(config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
-
-
-def _decode_actions(actions: list[Any]) -> Actions:
-    return tuple(map(_decode_action, actions))
-
-
-def _decode_action(action: Any) -> Action:
-    if isinstance(action, parser.OFPActionSetField):
-        return Action(action.key, action.value)
-    if type(action) not in _KINDS:
-        return _FOREIGN
-    kind, attribute = _KINDS[type(action)]
-    return Action(kind, getattr(action, attribute) if attribute else 0)
