@@ -95,6 +95,10 @@ class DemandColumns:
         self._keys.frombytes(keys.astype(np.int64).tobytes())
         self._mbps.frombytes(mbps.astype(np.float64).tobytes())
 
+    def repeats(self) -> int:
+        """How many will be added to an earlier one."""
+        return int(np.count_nonzero(np.diff(np.sort(self._keys)) == 0))
+
     def take_all(self) -> tuple[Ints, Floats]:
         """The keys and loads so far, which are then forgotten, save which keys are duplex."""
         keys, mbps = np.array(self._keys, np.int64), np.array(self._mbps, np.float64)

@@ -17,7 +17,19 @@ from routefw.formats.traffic.series import require_size, settle_series
 from routefw.model import InputError
 from routefw.model.arrays import Floats, Ints
 
-_EXTENSIONS = (".xml", ".txt", ".csv", ".tsv", ".demands", ".dat", ".tm", ".npy", ".n2p", ".xlsx")
+_EXTENSIONS = (
+    ".xml",
+    ".txt",
+    ".csv",
+    ".tsv",
+    ".demands",
+    ".dat",
+    ".tm",
+    ".hist",
+    ".npy",
+    ".n2p",
+    ".xlsx",
+)
 
 
 def read_demands(document: Document, draft: Draft) -> None:
@@ -122,7 +134,12 @@ def _times(texts: Sequence[str | None], whole: Document) -> Floats | None:
     """``None`` unless each file has a time of its own."""
     if None in texts or len(set(texts)) < len(texts):
         return None
-    return parse_times([str(text) for text in texts], [None] * len(texts), whole, in_order=False)
+    stamps = [str(text) for text in texts]
+    try:
+        return parse_times(stamps, [None] * len(stamps), whole, in_order=False)
+    except InputError as error:
+        whole.note(f"did not use the snapshots' times: {error}")
+        return None
 
 
 def has_links(document: Document) -> bool:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -69,7 +70,8 @@ _DOT = _opens_with(
 _TOTEM = _opens_with(r"(?=<).*?<(TrafficMatrixFile|IntraTM|domain\s[^>]*ASID)\b")
 _NET2PLAN = _opens_with(r"(?=<).*?<(layer\b|physicalTopology|demandSet|node\s[^>]*xCoord)")
 _ROCKETFUEL = _opens_with(
-    r"([^\n]*\n){0,3}?([^\s,]+,\+[^\s,]+[ \t]+\S+[ \t]+[\d.]+\s*(\n|$)|\d+ @\S*\s[^\n]*->)"
+    r"([^\n]*\n){0,3}?([^\s,]+,\+[^\s,]+[ \t]+\S+[ \t]+[\d.]+\s*(\n|$)"
+    r"|\d+ @\S*\s[^\n]*->|\d+:[^\n>]+ -> \d+:)"
 )
 _UNDER_A_TITLE = re.compile(
     r"(?=\w)(?:[^\n]*+\n++){1,5}?"
@@ -85,7 +87,7 @@ def _is_containerlab(document: Document) -> bool:
 
 def _is_workbook(document: Document) -> bool:
     if document.opening.startswith(b"PK\x03\x04"):
-        return b"xl/workbook." in document.data or b"opendocument.spreadsheet" in document.data
+        return b"xl/workbook." in document.data or b"content.xml" in document.data
     in_ole = document.opening.startswith(b"\xd0\xcf\x11\xe0")
     return in_ole and "Workbook".encode("utf-16-le") in document.data
 
@@ -189,11 +191,12 @@ def refuse_lookalike(document: Document, format: Format) -> Iterator[None]:
 
 
 def _is_scenario(document: Document) -> bool:
-    """Whether it has any key of one. Bad JSON or YAML is refused as that, before this is asked."""
+    """Whether it has a key of one, even misspelt. Bad JSON or YAML is refused as that."""
     if not _is_tree(document) and known_kind(document):
         return False
-    keys = {"format", "nodes", "links", "demands", "services"}
-    return isinstance(document.tree, dict) and bool(keys & document.tree.keys())
+    ours = ("format", "nodes", "links", "demands", "services")
+    keys = document.tree if isinstance(document.tree, dict) else ()
+    return any(get_close_matches(key[:20].lower(), ours, cutoff=0.8) for key in keys)
 
 
 def _not_read(document: Document, detail: str = "") -> InputError:

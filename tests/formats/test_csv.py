@@ -87,7 +87,7 @@ def test_a_title_with_a_colon_is_not_yaml():
 
 def test_mixed_separators_are_refused_and_names_with_numbers_are_not(save, refusal):
     assert "line 2: mixed separators" in refusal(CASES / "pair_then_columns.txt")
-    assert len(routefw.load(save("a.csv", "R 1,R 2\nR 2,R 3\n")).network.nodes) == 3
+    assert len(routefw.load(save("a.csv", "Hub,R 2\nHub,R 3\n")).network.nodes) == 3
 
 
 def test_an_adjacency_matrix_says_what_its_numbers_were_taken_as(save):

@@ -36,6 +36,21 @@ def test_a_yed_group_is_no_node():
     assert list(routefw.load(CASES / "yed_group.graphml").network.index) == ["A", "B"]
 
 
+def test_yed_live(save):
+    text = """<graphml><graph edgedefault="directed">
+    <node id="n0"><data key="d2"><x:List><y:Label Text="A"/></x:List></data>
+      <data key="d3"><y:RectD X="0" Y="10" Width="2" Height="2"/></data></node>
+    <node id="n1"><data key="d2"><x:List><y:Label><y:Label.Text>B</y:Label.Text></y:Label></x:List>
+      </data></node>
+    <edge source="n0" target="n1"><data key="d9"><yjs:PolylineEdgeStyle/></data></edge>
+    <edge source="n0" target="n1">
+      <data key="d9"><yjs:PolylineEdgeStyle targetArrow="TRIANGLE"/></data></edge>
+    </graph></graphml>"""
+    scenario = routefw.load(save("a.graphml", text))
+    assert arcs(scenario) == [("A", "B"), ("B", "A"), ("A", "B")]
+    assert scenario.network.nodes[0].position == (1, -11)
+
+
 def test_yed_gml(save):
     text = """Creator "yFiles"
     graph [ directed 1
@@ -82,6 +97,8 @@ def test_the_zoos_labels_and_circuits_in_cells_give_capacities(save):
     expected = [("A", "B", 9953.28), ("B", "C", 44.736)]
     assert cables(routefw.load(CASES / "zoo_label.gml")) == expected
     assert cables(routefw.load(save("a.csv", "from,to,speed\nA,B,OC-192\nB,C,DS3\n"))) == expected
+    typed = save("b.csv", "from,to,type\nA,B,POS OC-192\nB,C,DS3 leased\n")
+    assert cables(routefw.load(typed)) == expected
 
 
 def test_gephis_value_is_the_weight():

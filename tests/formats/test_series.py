@@ -52,6 +52,9 @@ SHAPES = {
     "units": "t (min)\tA-B\tB-C\n\t[kbit/s]\t[Mbit/s]\n0\t1500\t2\n5\t3000\t0\n10\t4500\t10\n",
     "no times": "A_B B_C\n1.5 2\n3 0\n4.5 10\n",
     "list": "time,from,to,mbps\n00:00,A,B,1.5\n00:00,B,C,2\n00:05,A,B,3\n00:10,A,B,4.5\n,B,C,10\n",
+    "list in German": "Zeit;from;to;mbps\n0:00;A;B;1,5\n0:00;B;C;2\n0:05;A;B;3\n"
+    "0:10;A;B;4,5\n0:10;B;C;10\n",
+    "bare list": "0,A,B,1.5\n0,B,C,2\n300,A,B,3\n600,A,B,4.5\n600,B,C,10\n",
     "list by pair": "from,to,date,time,mbps\nA,B,13/3/24,0:10,4.5\nA,B,13/3/24,0:05,3\n"
     "A,B,13/3/24,0:00,1.5\nB,C,13/3/24,0:10,10\nB,C,13/3/24,0:00,2\n",
     "column per time": "from,to,00:00,00:05,00:10\nA,B,1.5,3,4.5\nB,C,2,0,10\n",
@@ -136,6 +139,12 @@ def test_a_date_of_entry_makes_no_series(save):
     path = save("d.csv", "from,to,mbps,date\nA,B,1,2024-01-05\nB,C,2,2023-11-20\n")
     scenario = routefw.load(NET, demands=path)
     assert (scenario.series, scenario.total_demand_mbps) == (None, 3)
+
+
+def test_repeats_beside_an_unknown_column_are_said_to_be_added_up(save):
+    scenario = routefw.load(NET, demands=save("d.csv", "run,from,to,mbps\n1,A,B,1\n2,A,B,2\n"))
+    assert loads(scenario) == {("A", "B"): 3}
+    assert "added up 1 repeated demand; if they are measurements" in notes(scenario)
 
 
 def test_a_gap_is_kept_and_named():

@@ -34,6 +34,12 @@ def test_rocketfuels_router_maps(save):
     ]
 
 
+def test_rocketfuels_city_maps(save):
+    text = "1:Alpha, AA -> 1:New Beta, BB 4.5\n1:New Beta, BB -> 1:Alpha, AA 4.5\n"
+    there, _ = routefw.load(save("edges.lat", text)).network.links
+    assert (there.target, there.delay_s, there.weight) == ("1:New Beta, BB", 0.0045, 1)
+
+
 def test_containerlab_links_in_both_forms(save, refusal):
     text = (CASES / "lab.clab.yml").read_text()
     assert cables(routefw.load(CASES / "lab.clab.yml")) == [("r1", "r2", 1000)]

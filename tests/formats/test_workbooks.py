@@ -103,6 +103,14 @@ def test_a_formulas_saved_value_is_read_and_its_error_is_refused(tmp_path, refus
     assert '"#DIV/0!" is not a rate' in refusal(path)
 
 
+def test_an_error_in_an_ods_cell_is_refused(tmp_path, refusal):
+    error = b'office:string-value="" calcext:value-type="error"><text:p>#REF!</text:p>'
+    path = rewritten(
+        ods(tmp_path / "a.ods", LINKS), b'office:value="77"/>', error + b"</table:table-cell>"
+    )
+    assert '"#REF!" is not a rate' in refusal(path)
+
+
 def test_a_small_archive_that_unpacks_to_a_huge_one_is_refused(tmp_path, refusal):
     path = rewritten(xlsx(tmp_path / "a.xlsx", LINKS), b"<v>77", b" " * 30_000_000 + b"<v>77")
     assert "unpacks to 28 MiB, over the limit of" in refusal(path)

@@ -24,6 +24,7 @@ from routefw.formats.text.table import (
     missing_header,
     split_rows,
 )
+from routefw.formats.text.units import rate_in_label
 from routefw.formats.traffic.csv_demands import demands_csv, read_demands
 from routefw.formats.traffic.headings import ENDS, TRAFFIC
 from routefw.model import DEFAULT_SERVICE, InputError, Link, Node, Scenario
@@ -54,6 +55,7 @@ LINKS = ENDS | {
     "delay": ("latency",),
     "srlgs": ("srlg", "shared risk groups"),
     "tags": ("tag", "affinity", "affinities", "admin groups"),
+    "label": ("type", "link type", "circuit", "circuit type", "technology", "interface type"),
     "one way": ("directed",),
     "id": ("link id", "link"),
     "reverse": (),
@@ -116,6 +118,7 @@ def _without_header(document: Document) -> Table:
     """A bare list of ``A B`` or ``A B NUMBER``, if the first row is plainly a link."""
     for separator, rows in groupby(first_rows(document), key=itemgetter(0)):
         sample = [(line, cells) for _, line, cells in rows if not is_comment(cells)]
+        first_line = sample[0][0] if sample else 0
         # A title does not split as the rows below it do.
         while sample[1:] and len(sample[0][1]) != len(sample[1][1]) and not _is_rated(sample[0][1]):
             del sample[0]
@@ -124,6 +127,8 @@ def _without_header(document: Document) -> Table:
         uses = Counter(cell for _, row in split_rows(document, separator) for cell in row[:2])
         if _is_rated(cells) or (len(cells) == 2 and uses[cells[0]] + uses[cells[1]] > 2):
             _refuse_mixed_separators(sample, separator, document)
+            if sample[0][0] > first_line:
+                document.note(f"took line {first_line} as a title")
             header = ["source", "target"]
             if cells[2:]:
                 header.append(meaning_of_numbers(document, "capacity", "the third column"))
@@ -140,8 +145,10 @@ def _refuse_mixed_separators(
     sample: list[tuple[int, list[str]]], separator: str, document: Document
 ) -> None:
     """``P,Q 1 0`` is no link to a node "Q 1 0"; but ``Router 1,Router 2`` is a link."""
-    runs_on = [[bool(re.search(r"\S[\s;,|]+[-\d.]+$", c)) for c in row[:2]] for _, row in sample]
-    if all(row == [False, True] for row in runs_on):
+    sources = {row[0] for _, row in sample}
+    tails = [re.split(r"[\s;,|]+", "".join(row[1:2])) for _, row in sample]
+    run_on = all(tail[1:] and all(map(is_number, tail[1:])) for tail in tails)
+    if run_on and any(tail[2:] or tail[0] in sources for tail in tails):
         line, cells = sample[0]
         raise document.error(
             f'mixed separators: "{separator}" parts the first columns, and another parts '
@@ -151,11 +158,14 @@ def _refuse_mixed_separators(
 
 
 def _read_links(table: Table, draft: Draft) -> None:
-    document, listed = table.document, []
+    document, listed, unused = table.document, [], {"label"}
     for row in table:
         document.place = row.line
         source, target = (draft.mention_node(row.text(end)) for end in ENDS)
         capacity_mbps, details = row.rate("capacity"), _details(row, table)
+        if capacity_mbps is None and (capacity_mbps := rate_in_label(row.text("label"))):
+            document.note(f'took capacities from the column "{table.columns["label"].heading}"')
+            unused.clear()
         if row.flag("one way"):
             draft.add_link(source, target, capacity_mbps, **details)
         elif {"id", "reverse"} <= table.columns.keys():
@@ -164,7 +174,7 @@ def _read_links(table: Table, draft: Draft) -> None:
         else:
             listed.append(Listed(row.line, source, target, capacity_mbps, details))
     draft.add_listed(listed, document)
-    draft.unused += table.unused_columns()
+    draft.unused += table.unused_columns(besides=unused)
 
 
 def _details(row: Row, table: Table) -> dict[str, Any]:

@@ -93,10 +93,11 @@ class _Keys:
             if data.tag != "data":
                 continue
             if data.children:
-                drawing |= node_drawing(data) if element.tag == "node" else edge_drawing(data)
+                drawn = node_drawing(data) if element.tag == "node" else edge_drawing(data)
+                drawing |= {key: value for key, value in drawn.items() if value}
             elif (key := data.attributes.get("key", "")) in self._names or data.text:
                 attributes[self._names.get(key, key)] = data.text
-        return {key: value for key, value in drawing.items() if value} | attributes
+        return drawing | attributes
 
 
 def write(scenario: Scenario) -> bytes:

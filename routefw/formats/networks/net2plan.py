@@ -25,7 +25,7 @@ def read(document: Document, draft: Draft) -> None:
     for link in links:
         ends = _ends(link, "origin", "destination", document)
         capacity = link.attributes.get("capacity") or link.attributes.get("linkCapacityInErlangs")
-        mbps = document.rate(capacity, unit) if parse_number(capacity or 0) else None
+        mbps = document.rate(capacity, unit) if _stated(capacity) else None
         details = _details(link) | {"srlgs": tuple(risks[link.attributes.get("id", "")])}
         draft.add_link(draft.node_with_id(ends[0]), draft.node_with_id(ends[1]), mbps, **details)
     if not links:
@@ -81,15 +81,22 @@ def _ends(element: Element, start: str, end: str, document: Document) -> tuple[s
     return element.required(f"{start}NodeId"), element.required(f"{end}NodeId")
 
 
+def _stated(text: str | None) -> float | None:
+    """Net2Plan writes 0, -1 or Java's largest number for what is not known or has no limit."""
+    if not text or text in ("-1", "-1.0") or text.endswith("E308"):
+        return None
+    return parse_number(text) or None
+
+
 def _details(link: Element) -> dict[str, Any]:
     given = link.attributes
-    km = parse_number(given.get("lengthInKm") or given.get("linkLengthInKm") or 0)
-    km_per_s = parse_number(given.get("propagationSpeedInKmPerSecond") or 0, signed=True)
+    km = _stated(given.get("lengthInKm") or given.get("linkLengthInKm"))
+    km_per_s = _stated(given.get("propagationSpeedInKmPerSecond"))
     own = {a.attributes.get("key"): a.attributes.get("value") for a in link.all("attribute")}
     return {
-        "length_km": km or None,
-        "delay_s": km / km_per_s if km and km_per_s > 0 else None,
-        "weight": parse_number(own.get("linkWeight") or 0) or None,
+        "length_km": km,
+        "delay_s": km / km_per_s if km and km_per_s else None,
+        "weight": _stated(own.get("linkWeight")),
     }
 
 

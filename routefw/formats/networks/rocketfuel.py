@@ -1,4 +1,4 @@
-"""Rocketfuel's maps of ISPs: ``weights.intra`` and ``latencies.intra``, and ``.cch``."""
+"""Rocketfuel's maps of ISPs: ``weights.intra`` and ``latencies.intra``, ``edges``, ``.cch``."""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +13,9 @@ from routefw.model import InputError
 
 _WORDS = {"weight": "weights", "delay": "latencies"}
 """What a file's numbers are, and the word in its name that says so."""
+_CITY_MAPS = {"edges": "none", "edges.lat": "delay", "edges.wt": "weight"}
+"""The maps between cities. The number in ``edges`` only counts the links that were seen."""
+_CITIES = re.compile(r"(\d+:[^>]+) -> (\d+:[^>]+) (\S+)")
 _ROUTER = re.compile(r"(-?\d+)\s+@(\S*)[^>]*->([^=]*)(?:=(\S+))?.*")
 
 
@@ -26,8 +29,9 @@ def read(document: Document, draft: Draft) -> None:
 def _read_arcs(document: Document, draft: Draft) -> None:
     name = Path(document.name).name.lower()
     stated = next((what for what, word in _WORDS.items() if word[:6] in name), None)
+    stated = _CITY_MAPS.get(name, stated)
     meaning = document.hints.numbers or stated or meaning_of_numbers(document, "weight", "numbers")
-    more = _other_measure(document, meaning) if meaning == stated else {}
+    more = _other_measure(document, meaning) if meaning == stated and stated in _WORDS else {}
     links = []
     for line, source, target, number in _arcs(document):
         ends = draft.mention_node(source), draft.mention_node(target)
@@ -56,6 +60,8 @@ def _arcs(document: Document) -> Iterator[tuple[int, str, str, str]]:
     started = False
     for line in document.lines():
         fields = [field.strip('"') for field in re.split(r"[\s;]+", line.strip(" \t;"))]
+        if between_cities := _CITIES.fullmatch(line.strip()):
+            fields = list(between_cities.groups())
         if len(fields) == 3 and is_number(fields[2]):
             started = True
             yield cast(int, document.place), fields[0], fields[1], fields[2]

@@ -8,6 +8,8 @@ from routefw.formats.text.xml_tree import Element
 
 def node_drawing(shape: Element) -> dict[str, str]:
     drawing = {"label": next(filter(None, _labels(shape, "NodeLabel")), "")}
+    if live := next(shape.descendants("RectD"), None):
+        drawing |= _centre({key.lower(): value for key, value in live.attributes.items()})
     if box := next(shape.descendants("Geometry"), None):
         drawing |= _centre(box.attributes)
     return drawing
@@ -18,7 +20,16 @@ def edge_drawing(line: Element) -> dict[str, str]:
     drawing = {"label": " ".join(filter(None, _labels(line, "EdgeLabel")))}
     if arrows := next(line.descendants("Arrows"), None):
         drawing["dir"] = direction(arrows.attributes.get("source"), arrows.attributes.get("target"))
+    for style in (child for child in line.children if child.tag.endswith("EdgeStyle")):
+        drawing["dir"] = direction(*(_live_arrow(style, end) for end in ("source", "target")))
     return drawing
+
+
+def _live_arrow(style: Element, end: str) -> str | None:
+    """yEd Live gives an arrowhead as an attribute, or as an element of that name."""
+    nested = next(style.all(f"{style.tag}.{end}Arrow", "Arrow"), None)
+    kind = nested.attributes.get("type", "") if nested else style.attributes.get(f"{end}Arrow")
+    return None if kind is None or "none" in kind.lower() else kind
 
 
 def direction(at_source: str | None, at_target: str | None) -> str:
@@ -38,7 +49,12 @@ def _centre(box: dict[str, str]) -> dict[str, str]:
 
 
 def _labels(graphics: Element, tag: str) -> list[str]:
-    return [plain_label(label.text) for label in graphics.descendants(tag)]
+    """yEd's, and those of yEd Live."""
+    live = (
+        k.attributes.get("Text") or k.value("Label.Text") for k in graphics.descendants("Label")
+    )
+    texts = [*(label.text for label in graphics.descendants(tag)), *filter(None, live)]
+    return list(map(plain_label, texts))
 
 
 def plain_label(text: str) -> str:

@@ -31,6 +31,7 @@ _JSON = r"(?://.*+\s*+|/\*(?s:.*?)\*/\s*+)*+\{"
 _YAML = re.compile(
     r"---|%YAML|(?:.*\n)*?[\"']?(?:links|nodes|demands|dpids|topology)[\"']?:[ \t]*"
     r"(?:[\[{&!]|(?:#.*)?\n\s*(?:[-#\[{]|[^\s,;]+:\s))"
+    r"|(?:.*\n)*?\w+:[ \t]*\n\s*- "
 )
 """A key alone is no proof: a table's title may have a colon too."""
 

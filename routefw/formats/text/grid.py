@@ -91,6 +91,8 @@ def labelled_grid(
     places = [n for n in places if n != label]
     grid = Grid([header[n] for n in places], [], marks_of(document, separator), unit)
     for position, (document.place, cells) in enumerate(body):
+        if cells[: len(header)] == header and not any(map(is_number, cells)):
+            continue
         if label is None:
             name = grid.columns[position]
         elif not node(name := unguarded("".join(cells[label : label + 1]))) and _is_aside(cells):
@@ -141,7 +143,8 @@ def _column_of_names(
 def _is_aside(cells: list[str]) -> bool:
     """A row of totals, or a footnote."""
     filled = [cell for cell in cells if cell]
-    return any(map(is_total, filled[:2])) or (len(filled) == 1 and " " in filled[0])
+    summary = is_total(filled[0]) or filled[0].lower() in ("mean", "average", "max", "min")
+    return summary or any(map(is_total, filled[1:2])) or (len(filled) == 1 and " " in filled[0])
 
 
 def _values(cells: list[str], header: list[str], places: list[int], name: str) -> list[str]:

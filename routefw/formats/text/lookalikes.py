@@ -38,4 +38,6 @@ def looks_like(document: Document) -> str:
         keys = ", ".join(list(document.tree)[:5]) if isinstance(document.tree, dict) else ""
         syntax = "JSON" if document.is_json else "YAML"
         return f"{syntax} with the keys {keys:.80}" if keys else f"{syntax} without keys"
+    if re.match(r"(?:[-+.\deE]++[ \t,;]++){8}", document.head):
+        return "rows of numbers; if they are traffic, name a network and give them with --demands"
     return f'text that begins "{document.head.partition(chr(10))[0].strip():.40}"'

@@ -17,6 +17,7 @@ _XLSX_UNSAVED = re.compile(
     rb'<c\b(?=[^<>]*?( r="\w+")|)[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
 _ODS_UNSAVED = re.compile(rb"<table:table-cell(?=[^<>]* table:formula=)(?![^<>]*value-type=)")
+_ODS_ERROR = re.compile(rb'(<table:table-cell)(?=[^<>]* calcext:value-type="error")[^<>]*(?<!/)>')
 
 
 def _with_every_cell_told(archive: bytes, unsaved: bytes) -> bytes:
@@ -37,6 +38,7 @@ def _with_every_cell_told(archive: bytes, unsaved: bytes) -> bytes:
             elif name == "content.xml":
                 told = b' office:value-type="string" office:string-value="%s"' % unsaved
                 content = _ODS_UNSAVED.sub(lambda cell: cell[0] + told, content)  # noqa: B023
+                content = _ODS_ERROR.sub(rb'\1 office:value-type="string">', content)
             new.writestr(name, content)
     return packed.getvalue()
 

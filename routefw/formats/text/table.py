@@ -221,21 +221,21 @@ class Table:
             return True
         return False
 
-    def _first_row(self) -> tuple[int, list[str]]:
+    def first_row(self) -> tuple[int, list[str]]:
         rows = split_rows(self.document, self._separator)
         below = (row for row in rows if row[0] > self.header_line and not is_comment(row[1]))
         return next(below, (0, []))
 
     def _take_row_of_units(self) -> None:
-        line, cells = self._first_row()
+        line, cells = self.first_row()
         ends = {
             self.columns[name].position for name in ("source", "target") if name in self.columns
         }
         units = {n: unit_in(cell) for n, cell in enumerate(cells) if n not in ends}
         if any(units.values()) and not any(map(is_number, cells)):
             named = [cells[n] for n in ends if n < len(cells) and cells[n].lower() not in NO_VALUE]
-            # A link from A to B at "GE" or of class "M" is a record.
-            if len(set(named)) < 2 or any(len(unit) > 3 for unit in units.values()):
+            # A link from A to B at "GE" is a record.
+            if len(set(named)) < 2:
                 self.header_line = line
                 for name, column in self.columns.items():
                     self.columns[name] = column._replace(
@@ -247,7 +247,7 @@ class Table:
         if self._separator != " ":
             return False
         try:
-            width = len(self._first_row()[1])
+            width = len(self.first_row()[1])
         except InputError:
             return True
         needed = max((self.columns[name].position for name in self.required), default=0)

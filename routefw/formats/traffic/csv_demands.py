@@ -38,8 +38,8 @@ def _reader(document: Document, draft: Draft) -> Callable[[Draft], None] | None:
         known = [draft.knows(unguarded(cell)) for cell in cells if cell]
         if read := matrix.bare(document, separator, line, cells, draft):
             return read
-        if len(known) == len(cells) == 3 and any(known[:2]) and cells[2].lstrip("-")[:1].isdigit():
-            return demand_list.without_a_header(document, separator, line)
+        if read := demand_list.without_a_header(document, separator, line, cells, draft):
+            return read
         # Split at its spaces, a title may name two nodes.
         needed = len(known) - 2 if separator == " " else len(known) / 3
         if sum(known) >= max(2, needed) and not _lacks_only_loads(document, line):

@@ -9,7 +9,7 @@ import numpy as np
 from routefw.formats.demand_columns import Matrices, distinct
 from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
-from routefw.formats.text.table import NO_VALUE, Row, Table
+from routefw.formats.text.table import NO_VALUE, Row, Table, is_number, unguarded
 from routefw.formats.text.times import is_time, parse_times
 from routefw.formats.text.units import counted
 from routefw.formats.traffic.headings import DEMANDS, ENDS
@@ -32,10 +32,21 @@ def under_a_header(document: Document) -> Callable[[Draft], None] | None:
     return None
 
 
-def without_a_header(document: Document, separator: str, line: int) -> Callable[[Draft], None]:
-    document.note("found no header, and took the columns as source, target, demand")
-    header = [*ENDS, "demand"]
-    return partial(_read, Table(document, separator, line - 1, header, DEMANDS, header), "demand")
+def without_a_header(
+    document: Document, separator: str, line: int, cells: list[str], draft: Draft
+) -> Callable[[Draft], None] | None:
+    """The reader of rows such as ``A,B,5`` or ``00:05,A,B,5``, if this is one."""
+    if len(cells) not in (3, 4) or not all(cells) or not is_number(cells[-1]):
+        return None
+    known = [draft.knows(unguarded(cell)) for cell in cells[-3:-1]]
+    # A row of a matrix among numbered nodes also has four numbers.
+    timed = is_time(cells[0]) or (is_number(cells[0]) and not any(map(is_number, cells[1:3])))
+    if not (any(known) if len(cells) == 3 else all(known) and timed):
+        return None
+    header = ["time", *ENDS, "demand"][-len(cells) :]
+    document.note(f"found no header, and took the columns as {', '.join(header)}")
+    table = Table(document, separator, line - 1, header, DEMANDS, header[-3:])
+    return partial(_read, table, "demand")
 
 
 class _Ends:
@@ -63,7 +74,9 @@ class _Ends:
 
 def _read(table: Table, load: str, draft: Draft) -> None:
     document, ends, unknown = table.document, _Ends(draft), 0
-    times = time_columns(table.header, [column.position for column in table.columns.values()])
+    times = time_columns(
+        table.header, [column.position for column in table.columns.values()], table.first_row()[1]
+    )
     stamps, place = _Stamps(times), table.columns[load].position
     for row in table:
         document.place, service, cell = row.line, ends.service(row), row.cells[place]
@@ -80,7 +93,15 @@ def _read(table: Table, load: str, draft: Draft) -> None:
         document.note(f"took {counted(unknown, 'row')} without a load as no traffic")
     timed = len(stamps.texts) > 1 and stamps.make_series(document, draft)
     used = {f'column "{table.header[position]}"' for position in times.positions if timed}
-    draft.unused += [c for c in table.unused_columns(set(_LOADS) - {load}) if c not in used]
+    unused = [column for column in table.unused_columns(set(_LOADS) - {load}) if column not in used]
+    draft.unused += unused
+    if unused and (repeats := draft.columns().repeats()):
+        document.note(
+            f"added up {counted(repeats, 'repeated demand')}; "
+            'if they are measurements at different times, head that column "time"'
+        )
+    if table.columns[load].unit.lower() in ("bit", "bits", "byte", "bytes"):
+        document.note(f'took "{table.columns[load].heading}" as so many a second (--load)')
 
 
 class _Stamps:

@@ -1,5 +1,6 @@
 """Cells of traffic to Mbit/s, and the nodes that a matrix without names stands for."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -88,8 +89,8 @@ class Order:
 
     def __init__(self, document: Document, draft: Draft) -> None:
         self._document, self._draft = document, draft
-        own = Path(f"{document.name}.hosts").with_name(f"{Path(document.name).stem}.hosts")
-        beside = (str(file) for file in (own, *draft.hosts_files) if file.is_file())
+        own = f"{os.path.splitext(document.name)[0]}.hosts"
+        beside = (str(file) for file in (own, *draft.hosts_files) if os.path.isfile(file))
         self._file = document.hints.hosts or next(beside, None)
         self._names = draft.hosts or in_matrix_order(draft.nodes)
         if self._file:

@@ -137,7 +137,7 @@ def _under_pairs(
     loads = [first[n] for n in pairs if n < len(first)]
     if len(loads) * 2 <= len(pairs) or not all(c[:1].isdigit() or _is_load(c) for c in loads if c):
         return None
-    times = time_columns(header, pairs)
+    times = time_columns(header, pairs, first)
     leading = tuple(n for n in range(min(*pairs, 2)) if is_time(first[n]))
     if len(leading) > len(times.positions) or not times.positions:
         times = TimeColumns(leading or (0,) * (0 not in pairs and not header[0]))
