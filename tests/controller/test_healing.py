@@ -8,6 +8,8 @@ import routefw
 from routefw import Network
 from routefw.api import ControllerError, Match
 from routefw.controller import inventory_for
+from routefw_emulation import Testbed
+from routefw_emulation.checks.recovery import Watched, disturb
 from tests.controller.lab import Lab
 from tests.controller.ring import CABLES, NORTH, PROTECTED, SCENARIO, SOUTH, call, nodes_on
 
@@ -69,6 +71,21 @@ def test_a_connection_whose_backup_fails_too_takes_its_primary_when_that_returns
     lab.set_cable("B,C", up=True)
     assert carried(lab, "E,F") == ["ABCD"]
     lab.set_cable("E,F", up=True)
+
+
+@pytest.mark.paced
+def test_a_drained_link_can_be_unplugged_without_a_connection_losing_a_packet():
+    with Testbed(replace(NORTH, method="shortest-path"), backend="rootless") as bed:
+        assert nodes_on(bed.admit("call", call(8)).links) == "ABCD"
+
+        def unplug():
+            assert not bed.controller.drain("B,C").warnings
+            bed.fail("link:B,C")
+            return [bed.calls["call"]]
+
+        seen = disturb(bed, "drain", [Watched("call", bed.calls["call"], hit=False)], unplug)
+        assert seen.summary().packets_lost == 0 < seen.summary().packets_sent
+        assert nodes_on(bed.probe_call("call").links) == "AEFD"
 
 
 def test_a_dead_edge_port_is_shown_and_takes_no_connection(lab):

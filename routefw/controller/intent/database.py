@@ -20,7 +20,7 @@ from routefw.controller.intent.schema import APPLICATION_ID, FORMAT, migrate
 from routefw.model import InputError
 
 _BURST = 8
-"""More changes than this between two calls of ``catch_up`` are a burst."""
+"""More essential changes than this between two calls of ``catch_up`` are a burst."""
 _CHUNK_BYTES = 2**20
 _PAGES_AT_A_TIME = 256
 
@@ -32,7 +32,7 @@ class Database:
         self._path = path
         self._lock = threading.Lock()
         self._changes = 0
-        self._marked = False
+        self._marked = self._behind = False
         log = Path(f"{os.path.realpath(path)}-wal")
         missing_log = None if log.exists() else log
         try:
@@ -108,9 +108,10 @@ class Database:
     def transaction(self, *, essential: bool = True) -> Iterator[sqlite3.Connection]:
         """A copy of the file counts as whole without the latest changes that are not essential."""
         with self._turn() as sqlite:
-            self._changes += 1
+            self._changes += essential
             if self._changes > _BURST and not self._marked:
                 self._mark()
+            self._behind = True
             with sqlite:
                 sqlite.execute("BEGIN")
                 yield sqlite
@@ -122,13 +123,13 @@ class Database:
         with self._turn():
             if self._changes > _BURST:
                 self._mark()
-            elif self._changes or self._marked:
+            elif self._behind or self._marked:
                 self._checkpoint()
             self._changes = 0
 
     def _checkpoint(self) -> None:
         self._sqlite.execute("PRAGMA wal_checkpoint")
-        self._marked = False
+        self._marked = self._behind = False
 
     def _checkpoint_if_able(self) -> None:
         """The change is committed, so a full disk must not fail it. It fails the next one."""

@@ -2,16 +2,21 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable, Set
 from contextlib import nullcontext
 
 from routefw.controller.dataplane import Tally
-from routefw.controller.errors import AbandonedError, SilentError, quoted
+from routefw.controller.errors import AbandonedError, SilentError, quoted, shortened
 from routefw.controller.intent.connection import Connection
 from routefw.controller.steps.protection import routed
 from routefw.controller.steps.state import State
 from routefw.controller.waiting import Wanted, holding
 from routefw.model import RoutefwError
+
+_TURN_S = 1e-4
+"""Locks are not fair: without a pause, no reroute or admission would get in between two moves."""
+_MAX_REASON_BYTES = 1000
 
 
 class Healing:
@@ -64,6 +69,7 @@ class Healing:
             for name in names:
                 with holding(state.deciding, wanted), state.lock:
                     tally += self._restore(name, time_s)
+                time.sleep(_TURN_S)
         return tally
 
     def _restore(self, name: str, time_s: float | None) -> Tally:
@@ -116,7 +122,7 @@ class Healing:
 
     def _note(self, name: str, reason: str, level: int) -> None:
         """An event tells of each reason once, unless a new plan may be about to remove it."""
-        state = self._state
+        state, reason = self._state, shortened(str(reason), _MAX_REASON_BYTES)
         self.reasons[name] = reason
         replanning = state.replan_owed.is_set() or state.planning.locked()
         if (name, reason) not in self._told and not (replanning and level < logging.WARNING):

@@ -45,7 +45,8 @@ class Rerouting:
         """Follow the links at once. If one has failed, whoever holds the lock must hurry too."""
         state, intent = self._state, self._state.require_plan()
         losing = bool(self._as_seen(intent).failed - intent.failed)
-        self._losing |= losing
+        if losing:  # Nothing waits any longer for switches that a restart has not yet heard.
+            self._losing, state.recovering = True, False
         with state.plane.hurry() if losing else nullcontext(), state.lock:
             self.follow_links()
 
