@@ -65,7 +65,11 @@ class Controller:
         It takes no lock: each step makes the next due before it ends, so they are asked in turn.
         """
         state, rerouting = self.state, self.rerouting
-        if self.deployments.applying.locked() or not state.plane.settled():
+        if (
+            self.deployments.applying.locked()
+            or state.draining.locked()
+            or not state.plane.settled()
+        ):
             return False
         if (intent := state.intent) and state.plane.in_doubt(intent.layout):
             return False

@@ -10,6 +10,7 @@ from routefw.model.plan_arrays import PlanArrays
 from routefw.model.route_arrays import BACKUP
 from routefw.routing.bound import BoundMethod
 from routefw.routing.failure import routes_in_force
+from routefw.routing.validation import plan_problem
 
 
 def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
@@ -31,6 +32,29 @@ def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
         return rerouted
     arrays = _merged(rerouted.arrays, applied.arrays, stays)
     return rerouted.replace(trunks=arrays, weights=rerouted.weights or applied.weights)
+
+
+def with_last_resorts(
+    method: BoundMethod, applied: Plan, rerouted: Plan, down: Set[int], failed: Set[int]
+) -> Plan:
+    """Of the links that are ``down``, those that have not ``failed`` are better than no route.
+
+    A trunk that ``reroute`` left on a failed link gets the routes that it would have with them.
+    """
+    if not failed or failed == down:
+        return rerouted
+    dark = _routed(rerouted) & (routes_in_force(rerouted, down).carried == 0)
+    dark &= ~np.isclose(routes_in_force(rerouted, failed, "none").carried, 1)
+    if not dark.any():
+        return rerouted
+    force = routes_in_force(reroute(method, applied, failed), failed)
+    saved = dark & (force.carried > 0)
+    routes = force.routes(np.flatnonzero(saved))
+    primaries = RouteArrays(routes.demands, routes.offsets, routes.links, routes.shares)
+    resorts = Plan.from_arrays(applied.scenario, primaries, admitted=force.plan.arrays.admitted)
+    if not saved.any() or plan_problem(resorts, applied.scenario):
+        return rerouted  # An explicit route may not double back, as a segment list may.
+    return rerouted.replace(trunks=_merged(rerouted.arrays, resorts.arrays, saved))
 
 
 def protected_demands(plan: Plan) -> Mask:

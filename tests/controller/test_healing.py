@@ -88,6 +88,20 @@ def test_a_drained_link_can_be_unplugged_without_a_connection_losing_a_packet():
         assert nodes_on(bed.probe_call("call").links) == "AEFD"
 
 
+@pytest.mark.parametrize("method", ["shortest-path", "ecmp"])
+def test_a_drain_takes_no_trunk_off_the_last_way_that_works(lab, method):
+    lab.client.apply(routefw.plan(SCENARIO, method))
+    for cut, drained, way in (("B,C", "E,F", "AEFD"), ("E,F", "B,C", "ABCD")):
+        lab.set_cable(cut, up=False)
+        lab.settle_with_down(cut)
+        change = lab.client.drain(drained)
+        assert "2 trunks have no other route" in change.warnings[0]
+        assert [trunk.state for trunk in lab.settle().trunks] == ["up", "up"]
+        assert {lab.route("A", "D", tcp_port=port) for port in range(1, 6)} == {way}
+        lab.client.restore(drained)
+        lab.set_cable(cut, up=True)
+
+
 def test_a_dead_edge_port_is_shown_and_takes_no_connection(lab):
     client, port = lab.client, lab.wiring.port(lab.site("D"))
     client.apply(NORTH)

@@ -63,7 +63,9 @@ class Healing:
                 state.healing_owed.clear()
             intent = state.require_plan()
             names = self._on(intent.failed | intent.drained if on is None else on)
-            if on is None:
+            if on is None and state.draining.locked():
+                names = self._on(intent.failed)
+            elif on is None:
                 self.reasons = {name: self.reasons[name] for name in self.reasons.keys() & names}
                 self._told.intersection_update(self.reasons.items())
             for name in names:

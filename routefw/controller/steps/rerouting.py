@@ -12,10 +12,11 @@ from routefw.controller.hooks.method import IsolatedMethod
 from routefw.controller.intent.record import Intent
 from routefw.controller.steps.healing import Healing
 from routefw.controller.steps.state import State, close_links
-from routefw.controller.waiting import Wanted, always, holding
+from routefw.controller.waiting import POLL_S, Wanted, always, holding
 from routefw.formats import plan_to_json
 from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError
 from routefw.routing import reroute
+from routefw.routing.rerouting import with_last_resorts
 
 
 class Rerouting:
@@ -90,6 +91,16 @@ class Rerouting:
 
     def set_drained(self, name: str, wanted: Wanted, *, drained: bool) -> Outcome:
         """When a drain returns without a warning, the link carries nothing."""
+        with holding(self._state.draining, wanted):
+            try:
+                outcome = self._set_drained(name, wanted, drained=drained)
+            finally:
+                self._state.healing_owed.set()
+        if drained:
+            time.sleep(self._state.settings.settle_s)
+        return outcome
+
+    def _set_drained(self, name: str, wanted: Wanted, *, drained: bool) -> Outcome:
         state = self._state
         with holding(state.lock, wanted):
             links = frozenset(state.require_plan().layout.network.find_links(name))
@@ -105,8 +116,6 @@ class Rerouting:
             outcome.warnings += _stranded(state.require_plan())
             outcome.tally += self.healing.restore(None, wanted, on=links)
             outcome.warnings += self.healing.left_on(links)
-            if outcome.tally:
-                time.sleep(state.settings.settle_s)
         return outcome
 
     @contextmanager
@@ -134,7 +143,9 @@ class Rerouting:
             state.recovering = False
         interval_s = state.method.has("update_paths") and intent.plan.update_interval_s
         waited_s = time.monotonic() - max(self._updated_at, state.applied_at)
-        if state.replan_owed.is_set():
+        if state.draining.locked():
+            time.sleep(POLL_S / 5)
+        elif state.replan_owed.is_set():
             self.update(0.0, always, topology_changed=True)
         elif interval_s and waited_s >= interval_s and not state.recovering:
             self._updated_at = time.monotonic()
@@ -220,5 +231,8 @@ def next_plan(
     """What the method makes of the network as it is now, or ``None`` to keep the plan."""
     if method.has("update_paths") or not topology_changed:
         return method.update_paths(intent.plan, measurements)
-    rerouted = reroute(method, intent.applied, measurements.down)
+    applied, down = intent.applied, measurements.down
+    rerouted = with_last_resorts(
+        method, applied, reroute(method, applied, down), down, intent.failed
+    )
     return None if rerouted is intent.plan else rerouted

@@ -41,6 +41,8 @@ class State:
         self.lock, self.deciding = threading.Lock(), threading.Lock()
         self.planning = threading.Lock()
         """Held while the method is being asked, and until its answer is in force."""
+        self.draining = threading.Lock()
+        """Held by a drain, which makes its own moves so that it can report them."""
         self.events = Events(store.save_event)
         self.workers = Workers(settings, self.lock)
         self.intent: Intent | None = None
@@ -110,7 +112,7 @@ class State:
             change.make()
             with self.store.saving(intent, change.numbers):
                 change.move()
-        if intent.down != old.down:
+        if (intent.down, intent.failed) != (old.down, old.failed):
             self.replan_owed.set()
         if intent.plan is not old.plan:
             self.router.install(intent.plan)
