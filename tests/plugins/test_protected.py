@@ -294,3 +294,26 @@ def test_any_network_gets_a_plan_whose_pairs_share_no_cable(network):
 def test_the_command_exits_1_when_protection_does_not_fit(cli):
     done = cli("plan", "example:metro", "--method", "protected", "--load", "3", status=1)
     assert "would suffice" in " ".join(done.stderr.split())
+
+
+def test_overbooking_can_differ_by_link_and_service():
+    services = Service("gold"), Service("bronze", overbooking=2)
+    demands = [Demand("A", "B", 8, "gold", duplex=True), Demand("A", "B", 6, "bronze")]
+    scenario = Scenario(cabled("AB", "BC", "CA"), demands, services)
+    with pytest.raises(InfeasibleError):
+        plan(scenario)
+    factors = {"A,B": 4, "B,C": {"gold": 2}, "C,A": {"bronze": 6}}
+    metrics = plan(scenario, overbooking=factors).metrics
+    there, back = [14 / 4, 8 / 2 + 6 / 2, 8 + 6 / 6], [8 / 4, 8 / 2, 8]
+    assert metrics["mlu"] == pytest.approx(0.9)
+    assert metrics["slu"] == pytest.approx(sum(there + back) / 10)
+    for wrong, message in (({"A,X": 2}, "X"), ({"A,B": {"glod": 2}}, "gold")):
+        with pytest.raises(InputError, match=f"option overbooking.*{message}"):
+            plan(scenario, overbooking=wrong)
+
+
+def test_pricing_finds_the_pair_that_fits_only_by_a_links_overbooking():
+    scenario = Scenario(cabled("AB", "AC", "CB", "AD", "DE", "EB"), [Demand("A", "B", 15)])
+    factors = dict.fromkeys(["A,B", "A,D", "D,E", "E,B"], 2)
+    (trunk,) = plan(scenario, overbooking=factors, pairs=1).trunks
+    assert routes(trunk, scenario.network) == ["AB", "ADEB"]

@@ -13,7 +13,7 @@ from scipy import sparse
 from routefw import Demand, Path, Progress, Route, Scenario, Trunk, Unrouted
 from routefw.optimize import Choices
 from routefw.paths import DisjointPairs
-from routefw.plugins.protected.costs import Floats, Indices, link_lengths
+from routefw.plugins.protected.costs import Floats, Indices, link_lengths, reserved_shares
 from routefw.plugins.protected.options import Options
 
 _WORTHWHILE_SAVING = 0.005
@@ -41,10 +41,11 @@ class Corridor:
 
 
 class Flow(NamedTuple):
-    """The demands of one service and VPN between two nodes, and what they reserve each way."""
+    """The demands of one service and VPN between two nodes, and what they offer each way."""
 
     demands: tuple[Demand, ...]
     corridor: Corridor
+    service: int
     forward_mbps: float
     backward_mbps: float
 
@@ -54,6 +55,8 @@ class Candidates:
 
     def __init__(self, scenario: Scenario, options: Options, progress: Progress) -> None:
         self._scenario, self._options, self._progress = scenario, options, progress
+        self._reserved_shares = reserved_shares(scenario, options)
+        self._ranks = {service.name: rank for rank, service in enumerate(scenario.services)}
         network = scenario.network
         # Ties ignore capacity, so that enlarging a link never takes a listed pair away.
         ties = network.costs if options.link_cost == "given" else link_lengths(network)
@@ -84,8 +87,8 @@ class Candidates:
             self._corridors[ends] = self._corridor(ends)
         forward = sum(d.mbps for d in demands if d.duplex or d.source == source)
         backward = sum(d.mbps for d in demands if d.duplex or d.source == target)
-        reserved = forward / service.overbooking, backward / service.overbooking
-        return Flow(tuple(demands), self._corridors[ends], *reserved)
+        rank = self._ranks[service.name]
+        return Flow(tuple(demands), self._corridors[ends], rank, forward, backward)
 
     def _corridor(self, ends: Ends) -> Corridor:
         finder, count, nodes = self._finders[ends.two_way], self._options.pairs, ends[:2]
@@ -113,11 +116,13 @@ class Candidates:
 
         Returns ``selection`` as the new ``choices`` number it, or ``None`` if nothing was added.
         """
-        reserved: dict[Corridor, Floats] = defaultdict(lambda: np.zeros(2))
+        shape = 2, len(self._reserved_shares)
+        offered: dict[Corridor, Floats] = defaultdict(lambda: np.zeros(shape))
         for flow in self.flows:
-            reserved[flow.corridor] += flow.forward_mbps, flow.backward_mbps
-        both_ways = np.stack([prices, prices[self._scenario.network.reverses]])
-        added = [self._price(corridor, mbps @ both_ways) for corridor, mbps in reserved.items()]
+            offered[flow.corridor][:, flow.service] += flow.forward_mbps, flow.backward_mbps
+        by_service = self._reserved_shares * prices
+        both_ways = np.vstack([by_service, by_service[:, self._scenario.network.reverses]])
+        added = [self._price(each, mbps.ravel() @ both_ways) for each, mbps in offered.items()]
         if not any(added):
             return None
         offsets = selection - self.choices.starts[:-1]
@@ -165,8 +170,10 @@ class Candidates:
         mirror = _incidence([(r,) if r >= 0 else () for r in network.reverses], len(network.links))
         forward = np.repeat([flow.forward_mbps for flow in self.flows], counts)
         backward = np.repeat([flow.backward_mbps for flow in self.flows], counts)
-        loads = uses * forward[:, None] + (uses @ mirror) * backward[:, None]
-        return Choices(sparse.csr_array(loads), starts)
+        loads = sparse.csr_array(uses * forward[:, None] + (uses @ mirror) * backward[:, None])
+        services = np.array([flow.service for flow in self.flows], np.int64).repeat(counts)
+        loads.data *= self._reserved_shares[services.repeat(np.diff(loads.indptr)), loads.indices]
+        return Choices(loads, starts)
 
     def trunks(self, selection: Indices) -> tuple[Trunk, ...]:
         """The trunks of a selection, in the order of the scenario's demands."""

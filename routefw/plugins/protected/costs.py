@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw import Network
+from routefw import InputError, Network, Scenario
 from routefw.optimize import Budget, ChoiceProblem, Choices
 from routefw.plugins.protected.options import Options
 
@@ -38,6 +38,23 @@ class Costs:
         """F1 and F2 of a selection that fits."""
         segments = self.problem(choices, (1, 0)).segments(choices.link_loads(selection))
         return float(np.vdot(self._slopes[0], segments)), float(np.vdot(self._slopes[1], segments))
+
+
+def reserved_shares(scenario: Scenario, options: Options) -> Floats:
+    """[service, link]: the paper's ξ, the part of a flow's bandwidth that it reserves."""
+    network, services = scenario.network, scenario.services
+    factors = np.outer([service.overbooking for service in services], np.ones(len(network.links)))
+    try:
+        for name, given in options.overbooking.items():
+            links = list(network.find_links(name))
+            if isinstance(given, dict):
+                for service, factor in given.items():
+                    factors[services.index(scenario.service(service)), links] = factor
+            else:
+                factors[:, links] = given
+    except InputError as error:
+        raise InputError(f'method "protected", option overbooking: {error}') from None
+    return np.asarray(1 / factors)
 
 
 def link_costs(network: Network, options: Options) -> Floats:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from routefw import MethodOptions
 
@@ -43,6 +43,9 @@ class Options(MethodOptions):
 
     beta: float = Field(0.9, ge=0)
     """The weight of length in the paper's link cost."""
+
+    overbooking: dict[str, PositiveFloat | dict[str, PositiveFloat]] = Field(default_factory=dict)
+    """Replaces the services' overbooking on some links, as {"A,B": 2} or {"A,B": {"gold": 2}}."""
 
     max_utilization: float = Field(1.0, gt=0, le=1e9)
     """The share of each link that may be reserved. Above 1, an overloaded network gets a plan."""
