@@ -218,3 +218,16 @@ def test_writing_keeps_a_files_mode_and_follows_a_link(save, tmp_path):
         0o600,
         True,
     )
+
+
+def test_a_priority_that_comes_only_from_the_order_of_rows_is_noted(tmp_path):
+    links = "links: [{source: A, target: B, capacity: 10}]\n"
+    (tmp_path / "open.yaml").write_text(links)
+    (tmp_path / "ranked.yaml").write_text(links + "services: [{name: gold}, {name: bronze}]")
+    demands = tmp_path / "demands.csv"
+    demands.write_text("source,target,demand,class\nA,B,1,bronze\nA,B,2,gold\n")
+    open_, ranked = (
+        routefw.load(tmp_path / f, demands=demands) for f in ("open.yaml", "ranked.yaml")
+    )
+    assert "priority from the order of the rows: bronze, gold" in " ".join(open_.assumptions)
+    assert "priority" not in " ".join(ranked.assumptions)

@@ -54,12 +54,23 @@ class _Ends:
 
     def __init__(self, draft: Draft) -> None:
         self._draft, self._open = draft, tuple(draft.services.values()) == (DEFAULT_SERVICE,)
+        self._named: set[str] = set()
 
     def service(self, row: Row) -> str:
         service = row.text("service") or self._draft.usual_service()
         if self._open and service not in self._draft.services:
             self._draft.services[service] = Service(service)
+        self._named.add(service)
         return service
+
+    def note_priorities(self, document: Document) -> None:
+        """Methods serve services in order, and nobody may have meant the rows' order as one."""
+        if self._open and len(self._named) > 1:
+            ranked = ", ".join(name for name in self._draft.services if name in self._named)
+            document.note(
+                f"took the services' priority from the order of the rows: {ranked} "
+                "(a scenario file's services set another)"
+            )
 
     def add(self, row: Row, service: str, mbps: float) -> bool:
         """Whether it was kept."""
@@ -89,6 +100,7 @@ def _read(table: Table, load: str, draft: Draft) -> None:
         if times.positions:
             stamps.add(row, kept)
     document.place = None
+    ends.note_priorities(document)
     if unknown:
         document.note(f"took {counted(unknown, 'row')} without a load as no traffic")
     timed = len(stamps.texts) > 1 and stamps.make_series(document, draft)
@@ -160,6 +172,7 @@ def _read_column_per_time(table: Table, draft: Draft) -> None:
         if ends.add(row, ends.service(row), 1.0):
             rows.append(mbps)
     document.place = None
+    ends.note_priorities(document)
     keys, _ = draft.columns().take_all()
     loads = np.array(rows).reshape(len(keys), len(texts)).T.copy()
     draft.matrices = Matrices(keys, loads, lambda step: f'column "{texts[step]}"', times_s)
