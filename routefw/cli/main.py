@@ -20,6 +20,8 @@ _BUILT_IN = (
 )
 """Module ``routefw.cli.NAME`` defines ``NAME``: a function, or a ``typer.Typer`` of them."""
 
+_STDOUT_FILES = ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+
 
 class _Commands(TyperGroup):
     """Imports a subcommand only when it is named. Others join through ``routefw.commands``."""
@@ -80,10 +82,25 @@ class _Stderr(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
+def _reserve_stdout() -> None:
+    """Keep standard output for ``sys.stdout``, and send what else writes there to standard error.
+
+    Compiled libraries such as HiGHS print past Python, and one line would spoil ``--json``.
+    """
+    ours, is_named = sys.stdout, any(argument.endswith(_STDOUT_FILES) for argument in sys.argv)
+    if ours is None or ours is not sys.__stdout__ or sys.__stderr__ is None or is_named:
+        return
+    ours.flush()
+    buffering = 1 if sys.__stdout__.line_buffering or sys.__stdout__.write_through else -1
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering, ours.encoding)
+    os.dup2(2, 1)
+
+
 def main() -> None:
     log = logging.getLogger("routefw")
     log.handlers, log.propagate = [_Stderr()], False
     log.setLevel(logging.INFO)
+    _reserve_stdout()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

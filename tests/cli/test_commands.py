@@ -69,6 +69,24 @@ def test_a_plugin_that_prints_does_not_spoil_the_json(cli, tmp_path):
     assert cli("plan", ABILENE, "--plugin", "chatty.py", "--json").json["method"] == "chatty"
 
 
+def test_a_library_that_writes_past_python_does_not_spoil_the_json(cli, tmp_path):
+    (tmp_path / "native.py").write_text(
+        "import ctypes, routefw\n@routefw.hookimpl\ndef compute_plan(scenario):\n"
+        "    ctypes.CDLL(None).puts(b'a banner')\n    return routefw.plan(scenario)"
+    )
+    # With a stream of its own, the command starts afresh, and flushes C's buffers at its exit.
+    done = cli("plan", ABILENE, "--plugin", "native.py", "--json", stdin=subprocess.DEVNULL)
+    assert done.json["method"] == "native"
+    assert "a banner" in done.stderr
+
+
+def test_standard_output_can_be_named_as_a_file(cli):
+    assert (
+        cli("plan", ABILENE, "--csv", "/dev/stdout", stdin=subprocess.DEVNULL).stdout.count(",")
+        > 50
+    )
+
+
 def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     source = "import routefw, time\n@routefw.hookimpl\ndef compute_plan():\n"
     (tmp_path / "slow.py").write_text(
