@@ -7,13 +7,14 @@ import argparse
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import routefw
-from routefw import Plan, Scenario
+from routefw import Network, Plan, Scenario
 from routefw.plugins.mor_s2.problem import compensated
 
 PAGES = Path(__file__).parent.parent / "docs" / "methods"
@@ -26,6 +27,10 @@ REFERENCE_BLOCKING = {
 }
 REFERENCE_UNPROTECTED = 0.021
 QOS_SERVICES = ("video", "premium-data", "voice")
+NODE_ORDERS = 24
+# The paper's section 5.1 and Tables 1 and 2, at α = 0. Blocking and traffic are by QoS service.
+PAPER_BOUND, PAPER_INITIAL, PAPER_FINAL = 65156.00, 54803.69, 64330.56
+PAPER_BLOCKING, PAPER_TRAFFIC = (0.135, 0.0159, 0.00489), (0.1, 0.25, 0.4)
 
 
 def be_friendly() -> Iterator[str]:
@@ -52,6 +57,7 @@ def _usnet_row(example: str, reference: float, **options: Any) -> list[str]:
 
 
 def mor_s2() -> Iterator[str]:
+    yield from _beside_the_paper()
     for alpha in (0, 0.5, 1):
         scenario = _compensated(routefw.load("example:eight-node"), alpha)
         alone, full = (
@@ -68,6 +74,32 @@ def mor_s2() -> Iterator[str]:
         }
         rows = [[name, *(cells[name] for cells in columns.values())] for name in columns["Initial"]]
         yield from _table([f"α = {alpha}, bound {bound:.1f}", *columns], rows)
+
+
+def _beside_the_paper() -> Iterator[str]:
+    """Shares of the offered QoS revenue at α = 0. Ours range over orders of the nodes."""
+    scenario, rng = routefw.load("example:eight-node"), np.random.default_rng(0)
+    nodes, links = scenario.network.nodes, scenario.network.links
+    orders = [range(len(nodes)), *(rng.permutation(len(nodes)) for _ in range(NODE_ORDERS - 1))]
+    shares = []
+    for order in orders:
+        network = Network(tuple(nodes[position] for position in order), links)
+        found = routefw.plan(
+            Scenario(network, scenario.demands, scenario.services), "mor-s2"
+        ).metrics
+        stages = found["initial"], found["heuristic"], found
+        revenues = [found["qos_revenue_bound"], *(stage["qos_revenue"] for stage in stages)]
+        of_offered = np.divide(revenues, found["qos_revenue_offered"])
+        shares.append([*of_offered, found["search"]["be_revenue_lost"]])
+    ours = [
+        " to ".join(dict.fromkeys(f"{share:.1%}" for share in (min(each), max(each))))
+        for each in zip(*shares, strict=True)
+    ]
+    offered = PAPER_FINAL / np.average(1 - np.array(PAPER_BLOCKING), weights=PAPER_TRAFFIC)
+    theirs = [f"{revenue / offered:.1%}" for revenue in (PAPER_BOUND, PAPER_INITIAL, PAPER_FINAL)]
+    names = "Bound", "Initial", "Heuristic", "With search", "Best-effort revenue lost to the search"
+    header = ["Share of offered, α = 0", "Published, on M1", f"Ours, in {NODE_ORDERS} node orders"]
+    yield from _table(header, [list(row) for row in zip_longest(names, theirs, ours, fillvalue="")])
 
 
 def _compensated(scenario: Scenario, alpha: float) -> Scenario:

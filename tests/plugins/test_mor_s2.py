@@ -105,6 +105,16 @@ def test_the_result_lies_between_the_start_and_the_bound(network, rng):
     assert final["worst_qos_blocking"] <= initial["worst_qos_blocking"]
 
 
+def test_the_plan_says_what_the_search_took_from_best_effort():
+    demands = [Demand("A", "B", 45, "voice"), Demand("A", "C", 20, "data")]
+    alone, searched = (plan_for(TRIANGLE, demands, local_search=on).metrics for on in (False, True))
+    assert "search" not in alone
+    lost = 1 - searched["be_revenue"] / alone["be_revenue"]
+    assert searched["search"]["be_revenue_lost"] == pytest.approx(lost)
+    assert lost > 0.01
+    assert searched["qos_revenue_offered"] == pytest.approx(45 * VOICE.revenue_per_mbps)
+
+
 def test_finds_the_best_plan_of_a_network_small_enough_to_enumerate():
     demands = Demand("A", "B", 30, "voice"), Demand("C", "B", 24, "data")
     scenario = Scenario(TRIANGLE, demands, (VOICE, DATA))

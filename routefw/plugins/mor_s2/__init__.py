@@ -14,7 +14,7 @@ from routefw.plugins.mor_s2 import heuristic
 from routefw.plugins.mor_s2.bound import fluid_bounds
 from routefw.plugins.mor_s2.options import Options
 from routefw.plugins.mor_s2.pool import Choices, Pool, build_pool
-from routefw.plugins.mor_s2.problem import Problem
+from routefw.plugins.mor_s2.problem import Problem, Routing
 from routefw.plugins.mor_s2.search import LocalSearch
 from routefw.plugins.mor_s2.tracking import Tracker
 from routefw.teletraffic import ConvergenceError
@@ -41,7 +41,8 @@ def compute_plan(scenario: Scenario, options: Options, rng: Generator, progress:
 
     start, published, best = problem.confirmed(start, published, best)
     stages = {"initial": problem.objectives(start), "heuristic": problem.objectives(published)}
-    metrics = problem.objectives(best) | fluid_bounds(problem, down=()) | stages
+    effect = {"search": _effect(published, best)} if options.local_search else {}
+    metrics = problem.objectives(best) | effect | fluid_bounds(problem, down=()) | stages
     return _plan(scenario, pool, best.choices, metrics, options)
 
 
@@ -74,6 +75,14 @@ def update_paths(
     stages = {"initial": problem.objectives(start)}
     metrics = problem.objectives(best) | fluid_bounds(problem, measurements.down) | stages
     return _plan(scenario, pool, best.choices, metrics, options)
+
+
+def _effect(before: Routing, after: Routing) -> dict[str, float]:
+    """What the search gained for QoS and took from best effort, as parts of their revenues."""
+    return {
+        "qos_revenue_gained": (after.qos_revenue - before.qos_revenue) / (before.qos_revenue or 1),
+        "be_revenue_lost": (before.be_revenue - after.be_revenue) / (before.be_revenue or 1),
+    }
 
 
 def _plan(

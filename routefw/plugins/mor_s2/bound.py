@@ -17,7 +17,8 @@ def fluid_bounds(problem: Problem, down: Collection[int]) -> dict[str, float]:
     price = np.array([service.revenue_per_mbps for service in services])
     best_effort = np.array([service.best_effort for service in services], np.bool_)
     qos, be = revenue_bounds(fluid, [price * ~best_effort, price * best_effort])
-    return {"qos_revenue_bound": qos, "be_revenue_bound": be}
+    offered = float(problem.erlangs @ (problem.model.revenue * problem.is_qos))
+    return {"qos_revenue_offered": offered, "qos_revenue_bound": qos, "be_revenue_bound": be}
 
 
 def _as_routed(problem: Problem, down: Collection[int]) -> Scenario:
