@@ -68,7 +68,9 @@ _DOT = _opens_with(
     r"(//[^\n]*+\s*+|/\*.*?\*/\s*+|#[^\n]*+\s*+)*+(strict\s+)?(di)?graph\b[^\[{,;]{0,200}\{"
 )
 _TOTEM = _opens_with(r"(?=<).*?<(TrafficMatrixFile|IntraTM|domain\s[^>]*ASID)\b")
-_NET2PLAN = _opens_with(r"(?=<).*?<(layer\b|physicalTopology|demandSet|node\s[^>]*xCoord)")
+_NET2PLAN = _opens_with(
+    r"(?=<)(?>.*?<network\b).*?<(layer\b|physicalTopology|demandSet|node\s[^<>]*xCoord)"
+)
 _ROCKETFUEL = _opens_with(
     r"([^\n]*\n){0,3}?([^\s,]+,\+[^\s,]+[ \t]+\S+[ \t]+[\d.]+\s*(\n|$)"
     r"|\d+ @\S*\s[^\n]*->|\d+:[^\n>]+ -> \d+:)"

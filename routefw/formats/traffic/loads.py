@@ -90,7 +90,7 @@ class Order:
     def __init__(self, document: Document, draft: Draft) -> None:
         self._document, self._draft = document, draft
         own = f"{os.path.splitext(document.name)[0]}.hosts"
-        beside = (str(file) for file in (own, *draft.hosts_files) if os.path.isfile(file))
+        beside = (file for file in (own, *map(str, draft.hosts_files)) if os.path.isfile(file))
         self._file = document.hints.hosts or next(beside, None)
         self._names = draft.hosts or in_matrix_order(draft.nodes)
         if self._file:
