@@ -31,6 +31,7 @@ _MEASURES = {
     "max_pair_blocking": "Worst pair's blocking",
     "bandwidth_denial": "Bandwidth denial",
 }
+_NOTE_PLACES = "top left", "bottom left"
 _INTERVALS = "Bars are 95% confidence intervals."
 
 
@@ -193,7 +194,7 @@ def _add_series(
         name=plain(name),
         mode=("lines+markers" if joined else "markers") + "+text" * (any(notes) and len(x) <= 8),
         text=notes,
-        textposition="bottom center",
+        textposition=_NOTE_PLACES[number % len(_NOTE_PLACES)],
         textfont={"color": colour, "size": 11},
         cliponaxis=False,
         marker={

@@ -21,6 +21,8 @@ from routefw.report.style import GREY, SERIES_COLOURS, SERIES_SYMBOLS, Figure, n
 _MOST_STEPS = 500
 _MOST_POINTS = 1500
 """Of a distribution and of a time series: more than a chart has pixels for."""
+_LEGEND_LINE = 19
+_LOG_TICKS = [digit * 10.0**power for power in range(-5, 6) for digit in (1, 3)]
 _DASHES = ("solid", "12px,4px", "5px,3px", "9px,3px,2px,3px", "18px,6px")
 """Methods often coincide, and a dashed line lets the one below it show."""
 _OPTIMUM = {"color": "#52606d", "dash": "dot", "width": 1.5}
@@ -28,14 +30,17 @@ _SHARE_OF_ROWS = {"title": "Share of rows", "tickformat": ".0%", "range": [0, 1.
 
 
 class _Curve(NamedTuple):
+    """A method has its colour, and in a sweep each of its settings has its dash."""
+
     number: int
     case: Case
     figures: Figures
+    colour: str
+    dash: str
 
     @property
     def line(self) -> dict[str, Any]:
-        colour = SERIES_COLOURS[self.number % len(SERIES_COLOURS)]
-        return {"color": colour, "dash": _DASHES[self.number % len(_DASHES)], "width": 2}
+        return {"color": self.colour, "dash": self.dash, "width": 2}
 
     @property
     def name(self) -> str:
@@ -44,6 +49,15 @@ class _Curve(NamedTuple):
 
 
 def study_figures(study: Study) -> Iterator[Figure]:
+    for figure in _figures(study):
+        # The legend stands above the plot, at worst with a line for each entry.
+        shown = [t for t in figure.plot.data if False not in (t.showlegend, t.visible)]
+        figure.plot.layout.height += _LEGEND_LINE * min(max(len(shown) - 3, 0), 20)
+        figure.plot.update_layout(legend_tracegroupgap=0)
+        yield figure
+
+
+def _figures(study: Study) -> Iterator[Figure]:
     scopes = {" when intact": INTACT, " under failure": FAILED} if study.failure_kind else {"": ()}
     for scope, where in scopes.items():
         curves = _curves(study.settings, study.outcomes, where)
@@ -63,10 +77,16 @@ def study_figures(study: Study) -> Iterator[Figure]:
 
 
 def _curves(cases: Sequence[Case], networks: Sequence[Outcomes], where: Any) -> list[_Curve]:
-    return [
-        _Curve(number, case, Figures.pooled([each.figures(case).at(where) for each in networks]))
-        for number, case in enumerate(cases)
-    ]
+    names = [case.method.name for case in cases]
+    methods, curves = list(dict.fromkeys(names)), []
+    for number, case in enumerate(cases):
+        colour = dash = number
+        if 1 < len(methods) < len(cases):
+            colour, dash = methods.index(names[number]), names[:number].count(names[number])
+        figures = Figures.pooled([each.figures(case).at(where) for each in networks])
+        look = SERIES_COLOURS[colour % len(SERIES_COLOURS)], _DASHES[dash % len(_DASHES)]
+        curves.append(_Curve(number, case, figures, *look))
+    return curves
 
 
 def _distributions(curves: Sequence[_Curve], scope: str) -> Iterator[Figure]:
@@ -166,7 +186,7 @@ def _over_time(cases: Sequence[Case], networks: Sequence[Outcomes]) -> Figure:
 
 def _add_history(plot: go.Figure, curve: _Curve, *, with_share: bool) -> None:
     figures, line = curve.figures, {**curve.line, "width": 1.5}
-    if figures.rank.size > 100:
+    if figures.rank.size > 100 and not curve.case.point:
         line["dash"] = "solid"  # Dashes blur a jagged line.
     shared = {"name": curve.name, "legendgroup": curve.name, "mode": "lines", "line": line}
     dropping = np.isinf(figures.rank)
@@ -198,7 +218,7 @@ def _quality_against_time(study: Study) -> Iterator[Figure]:
     seconds = {
         "title": "Median solve time, s",
         "type": "log",
-        "minorloglabels": "complete",
+        "tickvals": _LOG_TICKS,
         "tickformat": "~g",
     }
     ratio = {"title": "Mean ratio to the optimum", "autorangeoptions": {"include": 1}}
@@ -221,7 +241,7 @@ def _quality_against_time(study: Study) -> Iterator[Figure]:
             name=curve.name,
             mode="markers",
             marker={
-                "color": curve.line["color"],
+                "color": curve.colour,
                 "symbol": [symbol + "-open" * (not figures["mean_ratio"]) for _, figures in points],
                 "size": 10 if len(study.outcomes) < 30 else 6,
             },

@@ -69,6 +69,8 @@ def test_dropping_traffic_never_looks_like_winning():
 
 
 def test_traffic_that_a_failure_cuts_off_counts_against_no_method():
+    unsolved = here(series(6, to_c=2), ["ecmp"], failures="nodes", optimum=False)
+    assert unsolved.summary[0]["rows_dropping"] == 0
     rows = {
         row["failure"]: row for row in here(series(6, to_c=2), ["ecmp"], failures="nodes").rows()
     }

@@ -81,6 +81,11 @@ def _networks_in(folder: Path) -> list[Path]:
     )
     doubtful = {f for f in files if f.suffix.lower() in _PERHAPS_TRAFFIC and not _has_links(f)}
     certain = [file for file in files if file not in doubtful]
+    if not files:
+        raise InputError(
+            f"{folder}: no file here has the ending of a network, such as .graph or .graphml. "
+            "Name the network itself, and its traffic with --demands"
+        )
     if not certain:
         return files
     if doubtful and len(certain) == 1 and certain[0].suffix.lower() in _PERHAPS_TRAFFIC:

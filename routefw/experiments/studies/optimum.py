@@ -24,16 +24,17 @@ class OptimumRun:
     """A block of matrices and failures, solved by one warm program.
 
     The last digits depend on the order of the solves, so the blocks depend on the input alone.
+    Without a ``gap`` it finds only what is reachable.
     """
 
     subject: Subject
     matrices: slice
     failures: slice
-    gap: float
+    gap: float | None
     method = None
 
     @classmethod
-    def covering(cls, subject: Subject, gap: float) -> Iterator["OptimumRun"]:
+    def covering(cls, subject: Subject, gap: float | None) -> Iterator["OptimumRun"]:
         matrices, failures = subject.shape
         solves = max(_DEMANDS_PER_RUN // max(subject.matrices.shape[1], 1), _LEAST_SOLVES)
         height = min(matrices, solves)
@@ -67,16 +68,18 @@ class OptimumRun:
 
 
 def _solve(
-    scenario: Scenario, matrices: Floats, downs: Sequence[tuple[int, ...]], gap: float
+    scenario: Scenario, matrices: Floats, downs: Sequence[tuple[int, ...]], gap: float | None
 ) -> Floats:
     from routefw.optimize import PathProgram
 
-    program, values = PathProgram(scenario), np.empty((2, len(matrices), len(downs)))
+    program, values = PathProgram(scenario), np.full((2, len(matrices), len(downs)), np.nan)
     for failure, down in enumerate(downs):
-        for matrix, mbps in enumerate(matrices):
+        if gap is None:
+            program.minimise_utilization(np.zeros(matrices.shape[1]), down=down)
+        else:
+            solves = (program.minimise_utilization(mbps, down=down, gap=gap) for mbps in matrices)
             # The proven side of the bounds, so that no ratio is ever below 1.
-            bounds = program.minimise_utilization(mbps, down=down, gap=gap)
-            values[OPTIMUM, matrix, failure] = bounds.lower
+            values[OPTIMUM, :, failure] = [bounds.lower for bounds in solves]
         values[REACHABLE, :, failure] = share_of(matrices, program.routable.astype(float))
     return values
 

@@ -21,6 +21,7 @@ _FIELDS = (
 )
 _ROWS_AT_ONCE = 1000
 _MOST_NETWORK_LINES = 60
+_MOST_FAILURE_LINES = 20
 
 _SUMMARY_COLUMNS = {
     "rows": "Rows",
@@ -34,7 +35,7 @@ _SUMMARY_COLUMNS = {
     "mean_mbps_moved": "Moved, Mbit/s",
     "median_solve_s": "Solve, s",
 }
-_ALWAYS_SHOWN = "rows", "mean_utilization", "max_utilization", "mean_delivered_share", "mean_ratio"
+_ALWAYS_SHOWN = "rows", "mean_utilization", "max_utilization", "mean_delivered_share"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,7 +177,7 @@ class Study:
         }
 
     def tables(self, *, whole: bool = False) -> list[Table]:
-        """The ``whole`` has the table by network however long it is, and what was assumed."""
+        """The ``whole`` has every table in full, and what was assumed."""
         by_network = whole or len(self.by_network) <= _MOST_NETWORK_LINES
         scopes = {"": ""}
         if self.failure_kind:
@@ -196,7 +197,9 @@ class Study:
                 (run["network"], _label(run), _span(run["matrices"]), run["error"])
                 for run in self.failures
             ]
-            tables.append(Table("Failed runs", ("Network", "Method", "Matrices", "Error"), rows))
+            shown = rows if whole else rows[:_MOST_FAILURE_LINES]
+            title = "Failed runs" + f" ({len(shown)} of {len(rows):,})" * (len(shown) < len(rows))
+            tables.append(Table(title, ("Network", "Method", "Matrices", "Error"), shown))
         return tables
 
     @property
@@ -222,7 +225,8 @@ def _table(title: str, entries: Sequence[Mapping[str, Any]], scope: str) -> Tabl
     shown = {
         name: heading
         for name, heading in _SUMMARY_COLUMNS.items()
-        if name in _ALWAYS_SHOWN or any(each[name] for each in figures)
+        if name in _ALWAYS_SHOWN
+        or any(each["mean_optimum" if name.endswith("_ratio") else name] for each in figures)
     }
     names = ["network"] * ("network" in entries[0])
     rows = [

@@ -150,7 +150,7 @@ def _runs(
     """The largest networks go first, so that no worker is left alone with one at the end."""
     runs: list[OptimumRun | MethodRun] = []
     for subject in sorted(subjects, key=lambda each: -each.matrices.shape[1]):
-        runs += OptimumRun.covering(subject, gap) if gap else ()
+        runs += OptimumRun.covering(subject, gap)
         for case in {case.identity: case.narrowed() for case in cases}.values():
             runs += MethodRun.covering(subject, case, terms)
     return runs
