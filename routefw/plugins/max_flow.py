@@ -16,7 +16,7 @@ from routefw.paths import candidate_paths
 
 SIZE_LIMIT = SizeLimit(nodes=1000, demands=1_000_000)
 
-_MOST_FOR_EXACT = 6000
+_MOST_FOR_EXACT = 25_000
 
 
 class Options(MethodOptions):
@@ -25,7 +25,7 @@ class Options(MethodOptions):
     paths: Annotated[int, Field(ge=1, le=1000)] | Literal["all"] = 4
     """How many of its shortest paths each demand may use, or all."""
     fairness: Literal["auto", "exact", "approximate"] = "auto"
-    """Prove every level of the fair rates, or only the lowest; auto: exact up to 6,000 demands."""
+    """Prove every level of the fair rates, or only the lowest; auto: exact to 25,000 demands."""
     gap: float = Field(1e-7, ge=0, lt=1)
     """Stop each class once it is proven to be within this fraction of its optimum."""
     time_limit: float | None = Field(None, gt=0)

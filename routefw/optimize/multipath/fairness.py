@@ -17,6 +17,7 @@ _FULL = 1 + 1e-8
 _MOST_STEPS, _LEAST_STEP = 60, 1.03
 _STEEPNESS = 8.0
 _TRIES = 3
+_CLOSEST = 1e-8
 
 
 class _Cut(NamedTuple):
@@ -52,10 +53,13 @@ def exactly(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
     Each level is tried at the highest that the cuts so far allow. If that does not fit, the prices
     that prove so are a new cut. If it does, whoever pays under the deciding cut is blocked.
     """
-    rates, rising = goal.mbps.copy(), goal.optional & (goal.mbps > 0)
-    top, level, full = float(rates[rising].max(initial=0)), 0.0, _FULL
+    rates, rising = goal.mbps.copy(), goal.optional.copy()
+    top, level, full = float(rates[rising].max(initial=0)), 0.0, (goal.ceiling or 1) * _FULL
     cuts: list[_Cut] = []
     first, fitting, quiet = None, solver.mix, Effort(0.0, effort.deadline, lambda _: None)
+    if rising.any():
+        # Smoothing finds good paths far sooner than the first linear program would.
+        solver.solve(solver.goal(rates), effort._replace(gap=1e-3))
     while rising.any():
         effort.progress(f"fair up to {level:.6g} Mbit/s; {rising.sum():,} demands can still grow")
         levels = [cut.level(rates, rising) for cut in cuts]
@@ -63,7 +67,9 @@ def exactly(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
         levels = [at for at in levels if at < math.inf]
         trial = max(min(levels, default=top), level)
         wanted = np.where(rising, np.minimum(rates, trial), rates)
-        peak = solver.solve(solver.goal(wanted), quiet, smooth=False).upper
+        loaded = solver.goal(wanted)
+        if (peak := loaded.peak(loaded.loads_mbps(solver.mix))) > full:
+            peak = solver.solve(loaded, quiet, smooth=False).upper
         if peak > full:
             if effort.late:
                 solver.adopt(fitting)
@@ -89,50 +95,60 @@ def exactly(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
 
 def in_steps(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
     """Prove the first level to the gap, and go up from there in small steps, without proof."""
-    rising = goal.optional & (goal.mbps > 0)
-    top = bound = float(goal.mbps[rising].max(initial=0))
-    if not top:
+    rising = goal.optional
+    if not rising.any():
         return exactly(solver, goal, effort)
-    before, closely = solver.mix, effort._replace(gap=max(effort.gap / 4, 1e-6))
-    while True:
-        wanted = np.where(rising, np.minimum(goal.mbps, bound), goal.mbps)
-        peak = solver.solve(solver.goal(wanted), closely).upper
-        if peak <= 1 and bound == top:
-            return Bounds(top, top), True
-        lowered = _Cut.of(solver, goal).level(goal.mbps, rising) if peak > 1 else bound
-        near, bound = lowered >= bound * (1 - closely.gap), min(bound, lowered)
-        if near or effort.late:
-            break
-    # Loads are linear in the rates, so some blend of this routing and the earlier one fits.
-    kept = np.where(rising, 0, goal.mbps)
-    old, new = solver.goal(kept).loads_mbps(before), solver.goal(wanted).loads_mbps(solver.mix)
-    limits = np.maximum(goal.capacities_mbps, old)
-    part = float(((limits - old)[new > limits] / (new - old)[new > limits]).min(initial=1))
-    earlier = before.shares * (1 - part) * ~rising[before.paths.owners]
-    solver.adopt(
-        Mix(solver.mix.paths, solver.mix.shares * part).plus(before.paths, earlier).merged()
-    )
-    _fill(solver, goal, kept + part * (wanted - kept), part * bound, effort)
-    return Bounds(min(_first_level(solver, goal), bound), bound), bool(
-        (solver.admitted[rising] > 1 - 1e-9).all()
-    )
+    top = bound = float(goal.mbps[rising].max())
+    level, fitting = 0.0, solver.mix
+    closely = effort._replace(gap=max(effort.gap / 4, _CLOSEST))
+    while level < bound * (1 - effort.gap) and closely.gap >= _CLOSEST:
+        peak = solver.solve(_up_to(solver, goal, bound), closely).upper
+        tried = bound
+        if peak > 1:
+            bound = min(bound, _Cut.of(solver, goal).level(goal.mbps, rising))
+        if bound >= tried * (1 - closely.gap) or effort.late:
+            if (higher := _highest_level(solver, goal, level, bound, closely.gap)) > level:
+                level, fitting = higher, solver.mix
+            closely = closely._replace(gap=0 if effort.late else closely.gap / 10)
+    solver.adopt(fitting)
+    if level == top:
+        return Bounds(top, top), True
+    _fill(solver, goal, _up_to(solver, goal, level).mbps, level, effort)
+    served = bool((solver.admitted[rising] > 1 - 1e-9).all())
+    return Bounds(min(_first_level(solver, goal), bound), bound), served
+
+
+def _up_to(solver: Solver, goal: Goal, level: float) -> Goal:
+    return solver.goal(np.where(goal.optional, np.minimum(goal.mbps, level), goal.mbps))
+
+
+def _highest_level(solver: Solver, goal: Goal, low: float, high: float, gap: float) -> float:
+    """The highest level up to ``high`` at which the present routing fits; else ``low``."""
+    trial, precision = high, high * gap
+    while high - low > precision or trial == high > low:
+        if goal.fits(_up_to(solver, goal, trial).loads_mbps(solver.mix)):
+            low = trial
+        else:
+            high = trial
+        trial = (low + high) / 2
+    return low
 
 
 def _fill(solver: Solver, goal: Goal, rates: Floats, level: float, effort: Effort) -> None:
     """From ``rates``, which fit, raise the optional commodities level by level into the room left.
 
     After each rise, traffic moves off the fullest links where it can, which makes room for the
-    next. Once late, one step gives out all that is left.
+    next. Once late, a few long steps give out what is left.
     """
     mbps, count, capacities_mbps = goal.mbps, len(goal.mbps), goal.capacities_mbps
     parts = np.divide(rates, mbps, np.ones(count), where=mbps > 0)
     mix = Mix(solver.mix.paths, solver.mix.shares * parts[solver.mix.paths.owners])
-    rising, rng = goal.optional & (mbps > 0), np.random.default_rng(0)
+    rising, rng = goal.optional, np.random.default_rng(0)
     top = float(mbps[rising].max())
     level = level or float(min(mbps[rising].min(), capacities_mbps.min() / rising.sum()))
     growth = max((top / level) ** (1 / _MOST_STEPS), _LEAST_STEP)
     while level < math.inf:
-        level = math.inf if level >= top or effort.late else level * growth
+        level = math.inf if level >= top else level * (max(growth, 4) if effort.late else growth)
         effort.progress(f"filling links, up to {min(level, top):.6g} Mbit/s a demand")
         wanted = np.divide(np.minimum(mbps, level), mbps, np.zeros(count), where=rising)
         for _ in range(_TRIES if level < math.inf else count):
@@ -146,7 +162,7 @@ def _fill(solver: Solver, goal: Goal, rates: Floats, level: float, effort: Effor
             mix = topped_up(mix, offered, mbps, missing, room_mbps)
             if effort.late:
                 break
-        if level < math.inf:
+        if level < math.inf and not effort.late:
             mix = _spread(solver, goal, mix, rng)
     solver.adopt(mix)
     solver.admitted = np.where(rising, mix.admitted(count), parts * solver.routable)
@@ -166,6 +182,6 @@ def _spread(solver: Solver, goal: Goal, mix: Mix, rng: np.random.Generator) -> M
 
 def _first_level(solver: Solver, goal: Goal) -> float:
     """The least rate of an optional commodity that is not served in full."""
-    rising = goal.optional & (goal.mbps > 0)
+    rising = goal.optional
     short = (solver.admitted * goal.mbps)[rising & (solver.admitted < 1 - 1e-9)]
     return float(short.min(initial=goal.mbps[rising].max()))

@@ -89,7 +89,8 @@ def _sweep(
                 if moved > 0:
                     _reprice(state, left, -moved)
                     _reprice(state, joined, moved)
-                    share = shares[path] * (moved / carried)
+                    share = min(moved / mbps[commodity], shares[path])
+                    share = share if moved < carried else shares[path]
                     shares[path] -= share
                     shares[best] += share
 
