@@ -4,6 +4,7 @@ A path is a tuple of link ids. Per-link inputs are arrays indexed by link id, in
 weight excludes a link. Ties break the same way on every run.
 """
 
+from routefw.model.limits import Limits
 from routefw.paths.candidates import candidate_paths
 from routefw.paths.disjoint import DisjointPairs, PathPair
 from routefw.paths.ecmp import EcmpLoads
@@ -18,6 +19,7 @@ from routefw.paths.shortest import (
 __all__ = [
     "DisjointPairs",
     "EcmpLoads",
+    "Limits",
     "PathPair",
     "ShortestPaths",
     "candidate_paths",

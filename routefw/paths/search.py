@@ -4,28 +4,15 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Network, Scenario, Service
+from routefw.model.limits import Limits
 from routefw.paths import labels
 from routefw.paths.labels import Floats, Ints, Links
-
-
-class Limits(NamedTuple):
-    """The links that a path may use, and the most hops and delay that it may add up to."""
-
-    allowed: NDArray[np.bool_]
-    hops: float
-    delays_s: Floats
-    max_delay_s: float
-
-
-def limits_of(network: Network, service: Service, duplex: bool) -> Limits:
-    allowed = (network.reverses >= 0) | (not duplex)
-    return Limits(allowed, service.hop_limit or math.inf, network.costs, math.inf)
 
 
 def searches_of(scenario: Scenario) -> list["Search"]:
@@ -47,7 +34,7 @@ def searches(
     for number in np.flatnonzero(np.bincount(classes)).tolist():
         members = np.flatnonzero(classes == number)
         members, both_ways = members[np.argsort(sources[members], kind="stable")], bool(number % 2)
-        limits = limits_of(network, services[number // 2], both_ways)
+        limits = Limits.of(network, services[number // 2], both_ways)
         found.append(Search(network, limits, both_ways, members, sources, targets))
     return found
 

@@ -30,7 +30,7 @@ class Master:
 
     def __init__(self, goal: Goal, mix: Mix, size: float) -> None:
         """``size`` is roughly that of the cost, if the goal has a ceiling."""
-        count, mix = len(goal.mbps), mix.in_use()
+        count, mix = len(goal.mbps), mix.merged()
         keys = least_of_each(mix.paths.owners, -mix.shares, count)[1]
         self._keys = mix.paths.take(keys)
         self.mix = Mix(self._keys, np.ones(count))

@@ -85,7 +85,7 @@ class Solver:
         self.admitted = self.routable.astype(float)
         if goal.ceiling:
             self.admitted[goal.optional] = race.mix.admitted(self._count)[goal.optional]
-            self.adopt(race.mix)
+            self.adopt(race.mix.merged() if goal.offered_mbps else race.mix)
         return race.bounds
 
     def thin(self, goal: Goal, effort: Effort) -> None:

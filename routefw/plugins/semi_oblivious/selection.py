@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from routefw import Progress, RouteArrays, Scenario
-from routefw.paths import candidate_paths
+from routefw.paths import Limits, candidate_paths
 from routefw.plugins.semi_oblivious.trees import forest, racke_trees
 from routefw.plugins.semi_oblivious.walks import Forest, heaviest_paths
 
@@ -44,7 +44,7 @@ def _from_trees(
     network, demands, done = scenario.network, scenario.demand_arrays, 0
     classes, forests = 2 * demands.services + demands.duplex, dict[bytes, Forest]()
     for number in np.unique(classes).tolist():
-        allowed, *limits = _limits(scenario, number // 2, bool(number % 2))
+        allowed, *limits = Limits.of(network, scenario.services[number // 2], bool(number % 2))
         if not allowed.any() or time.monotonic() >= deadline:
             continue
         if allowed.tobytes() not in forests:
@@ -63,16 +63,6 @@ def _from_trees(
                 yield heaviest_paths(
                     forests[allowed.tobytes()], network, some, *ends, count, *limits
                 )
-
-
-def _limits(scenario, service, duplex):
-    network = scenario.network
-    return (
-        (network.reverses >= 0) | (not duplex),
-        scenario.services[service].hop_limit or np.inf,
-        None,
-        np.inf,
-    )
 
 
 def _first_distinct(paths: RouteArrays, count: int, links: int) -> RouteArrays:
