@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from routefw.model import Network, Path
+from routefw.model.limits import Limits
 
 Floats = NDArray[np.float64]
 
@@ -27,7 +28,8 @@ class DisjointPairs:
 
     The two paths never share a cable or a shared-risk group. Parallel cables are independent.
     ``costs``, by default the IGP weights, break ties among paths of equal hops. With ``two_way``,
-    only links that have a reverse are used, so that every path can be mirrored.
+    only links that have a reverse are used, so that every path can be mirrored. Every path keeps to
+    a service's ``limits``, if they are given.
 
     >>> ring = Network.duplex([("A", "B", 10), ("B", "C", 10), ("C", "A", 10)])
     >>> DisjointPairs(ring).fewest_hops("A", "B", count=5)
@@ -35,7 +37,12 @@ class DisjointPairs:
     """
 
     def __init__(
-        self, network: Network, costs: ArrayLike | None = None, *, two_way: bool = False
+        self,
+        network: Network,
+        costs: ArrayLike | None = None,
+        *,
+        two_way: bool = False,
+        limits: Limits | None = None,
     ) -> None:
         from routefw.paths import kernels  # Importing numba takes longer than most plans.
 
@@ -48,6 +55,9 @@ class DisjointPairs:
         self._residual = kernels.Graph.of(2 * nodes, np.r_[tails, heads], np.r_[heads, tails])
         ties = network.weights if costs is None else np.asarray(costs, float)
         self._usable = np.isfinite(ties) & ((network.reverses >= 0) | (not two_way))
+        self._limits = limits
+        if limits:
+            self._usable &= limits.allowed
         self._hops = np.where(self._usable, 1 + self._scaled(ties) / (nodes + 1), np.inf)
         self._risks = _risks(network)
         self._fails_with: list[set[int]] = [set() for _ in network.links]
@@ -126,6 +136,13 @@ class DisjointPairs:
     ) -> list[Path]:
         index = self._network.index
         limit = len(index) if hop_limit is None else min(hop_limit, len(index))
+        if self._limits:
+            limit = int(min(limit, self._limits.hops))
+            if self._limits.max_delay_s < np.inf:
+                from routefw.paths.search import ranked_paths
+
+                limits = self._limits._replace(hops=limit)
+                return ranked_paths(self._network, limits, weights, source, target, count)
         found = self._kernels.rank_paths(
             self._graph, weights, index[source], index[target], count, limit
         )
@@ -159,6 +176,8 @@ class DisjointPairs:
 
     def _is_valid(self, pair: PathPair, hop_limit: int | None) -> bool:
         short_enough = hop_limit is None or len(pair.backup) <= hop_limit
+        if self._limits and not all(map(self._limits.permit, pair)):
+            return False
         return short_enough and all(
             self._fails_with[link].isdisjoint(pair.backup) for link in pair.primary
         )

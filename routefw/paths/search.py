@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.model import Network, Scenario, Service
+from routefw.model import Network, Path, Scenario, Service
 from routefw.model.limits import Limits
 from routefw.paths import labels
 from routefw.paths.labels import Floats, Ints, Links
+
+
+def ranked_paths(
+    network: Network, limits: Limits, weights: Floats, source: str, target: str, count: int
+) -> list[Path]:
+    """Up to ``count`` paths of a single pair, lightest first."""
+    pair = (np.array([number]) for number in (0, network.index[source], network.index[target]))
+    hops, links = Search(network, limits, False, *pair).ranked(weights, slice(0, 1), count)
+    return [tuple(path.tolist()) for path in np.split(links, np.cumsum(hops[hops > 0]))[:-1]]
 
 
 def searches_of(scenario: Scenario) -> list["Search"]:

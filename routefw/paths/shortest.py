@@ -1,4 +1,4 @@
-"""Shortest, hop-limited, widest-shortest and k-shortest paths."""
+"""Shortest, widest-shortest and k-shortest paths, within a hop limit or a service's limits."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -6,10 +6,16 @@ from dataclasses import replace
 from heapq import heappop, heappush
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from routefw.model import Demand, Network, Path, RouteArrays, Scenario
+from routefw.model.limits import Limits
+from routefw.paths.candidates import candidate_paths
 from routefw.paths.trees import tree_paths
+
+_Class = tuple[tuple[str, ...], bool]
+"""What decides the links that a demand may use: the tags that it avoids, and if it is duplex."""
+_WORTH_COMPILING = 2000
 
 
 def shortest_path(
@@ -19,15 +25,16 @@ def shortest_path(
     weights: ArrayLike | None = None,
     *,
     hop_limit: int | None = None,
+    limits: Limits | None = None,
 ) -> Path | None:
     """The least-weight path, with the fewest hops among equals; ``None`` if there is none.
 
     ``weights`` defaults to the IGP weights. Dijkstra's algorithm, O(m log n); Bellman–Ford,
-    O(m · hop_limit), when the limit binds.
+    O(m · hop_limit), when the limit binds. ``limits`` are a service's, and are kept exactly.
     """
-    per_link = _as_list(network, weights)
+    per_link = _as_list(network, weights, limits)
     path = _dijkstra(network, source, per_link, target).get(target)
-    return _within(network, path, per_link, hop_limit)
+    return _within(network, path, per_link, hop_limit, limits)
 
 
 def shortest_path_tree(
@@ -41,38 +48,49 @@ class ShortestPaths:
     """The shortest path of each demand of a scenario, with one search for each source."""
 
     def __init__(self, scenario: Scenario, weights: ArrayLike | None = None) -> None:
-        self._scenario = scenario
-        network = scenario.network
-        one_way = _as_list(network, weights)
-        both_ways = np.where(network.reverses < 0, math.inf, one_way).tolist()
-        self._weights = {False: one_way, True: both_ways}
-        self._trees: dict[tuple[str, bool], Mapping[str, Path]] = {}
+        self._scenario, self._given = scenario, np.array(_as_list(scenario.network, weights))
+        self._weights: dict[_Class, list[float]] = {}
+        self._trees: dict[tuple[str, _Class], Mapping[str, Path]] = {}
 
     def of(self, demand: Demand) -> Path | None:
-        """A path within the service's hop limit; for a duplex demand, over two-way links."""
-        network, weights = self._scenario.network, self._weights[demand.duplex]
-        root = demand.source, demand.duplex
+        """A path within the service's limits; for a duplex demand, over two-way links."""
+        network, service = self._scenario.network, self._scenario.service(demand.service)
+        limits, kind = Limits.of(network, service, demand.duplex), (service.avoid, demand.duplex)
+        if kind not in self._weights:
+            self._weights[kind] = _as_list(network, self._given, limits)
+        weights, root = self._weights[kind], (demand.source, kind)
         if root not in self._trees:
             self._trees[root] = _dijkstra(network, demand.source, weights)
-        hop_limit = self._scenario.service(demand.service).hop_limit
-        return _within(network, self._trees[root].get(demand.target), weights, hop_limit)
+        return _within(network, self._trees[root].get(demand.target), weights, None, limits)
 
     def routes(self) -> RouteArrays:
-        """What ``of`` gives, for every demand that has a path, without an object for each."""
+        """A route like that of ``of`` for every demand that has one, without an object for each."""
         scenario, parts = self._scenario, []
         demands = scenario.demand_arrays
-        for duplex, weights in self._weights.items():
-            if len(at := np.flatnonzero(demands.duplex == duplex)):
-                ends = demands.sources[at], demands.targets[at]
-                found = tree_paths(scenario.network, np.array(weights), *ends)
-                parts.append(replace(found, demands=at[found.demands]))
-        routes = RouteArrays.join(parts)
-        limits = np.array([service.hop_limit or math.inf for service in scenario.services])
-        too_long = routes.lengths > limits[demands.services[routes.demands]]
-        others = {at: self.of(scenario.demand(at)) for at in routes.demands[too_long].tolist()}
-        paths = {at: path for at, path in others.items() if path}
-        limited = RouteArrays.from_rows(list(paths), paths.values())
-        return RouteArrays.join([routes.take(~too_long), limited]).by_demand()
+        classes = 2 * demands.services + demands.duplex
+        for number in np.flatnonzero(np.bincount(classes)).tolist():
+            at, service = np.flatnonzero(classes == number), scenario.services[number // 2]
+            limits = Limits.of(scenario.network, service, bool(number % 2))
+            weights = np.where(limits.allowed, self._given, math.inf)
+            found = tree_paths(scenario.network, weights, demands.sources[at], demands.targets[at])
+            found, broken = replace(found, demands=at[found.demands]), found.lengths > limits.hops
+            if limits.max_delay_s < math.inf:
+                broken |= found.total(limits.delays_s) > limits.max_delay_s
+            if broken.any():
+                parts.append(self._limited(found.demands[broken]))
+                found = found.take(~broken)
+            parts.append(found)
+        return RouteArrays.join(parts).by_demand()
+
+    def _limited(self, positions: NDArray[np.int64]) -> RouteArrays:
+        """The routes of demands whose shortest path breaks a limit."""
+        scenario = self._scenario
+        if len(positions) > _WORTH_COMPILING:
+            some = scenario.replace(demands=scenario.demand_arrays.take(positions))
+            found = candidate_paths(some, 1, self._given)
+            return replace(found, demands=positions[found.demands])
+        paths = {at: path for at in positions.tolist() if (path := self.of(scenario.demand(at)))}
+        return RouteArrays.from_rows(list(paths), paths.values())
 
 
 def widest_shortest_path(
@@ -83,9 +101,10 @@ def widest_shortest_path(
     weights: ArrayLike | None = None,
     *,
     hop_limit: int | None = None,
+    limits: Limits | None = None,
 ) -> Path | None:
     """Among the least-weight paths, the one whose narrowest link is widest."""
-    per_link, width_of = _as_list(network, weights), _as_list(network, widths)
+    per_link, width_of = _as_list(network, weights, limits), _as_list(network, widths)
     settled: dict[str, Path] = {}
     queue: list[tuple[float, float, Path, str]] = [(0.0, -math.inf, (), source)]
     while queue and target not in settled:
@@ -97,10 +116,7 @@ def widest_shortest_path(
             if link.target not in settled and per_link[link.id] < math.inf:
                 cost = distance + per_link[link.id], max(narrowness, -width_of[link.id])
                 heappush(queue, (*cost, (*path, link.id), link.target))
-    best = settled.get(target)
-    if best is None or hop_limit is None or len(best) <= hop_limit:
-        return best
-    return _bellman_ford(network, source, target, per_link, hop_limit, width_of)
+    return _within(network, settled.get(target), per_link, hop_limit, limits, width_of)
 
 
 def k_shortest_paths(
@@ -110,12 +126,13 @@ def k_shortest_paths(
     weights: ArrayLike | None = None,
     *,
     hop_limit: int | None = None,
+    limits: Limits | None = None,
 ) -> Iterator[Path]:
     """Loop-free paths in order of weight, each computed when it is asked for.
 
     Yen's algorithm with Lawler's partition: one shortest-path search per hop of each path taken.
     """
-    base = _as_list(network, weights)
+    base = _as_list(network, weights, limits)
     queue: list[tuple[float, int, Path, int, tuple[int, ...]]] = []
 
     def branch(root: Path, barred: tuple[int, ...]) -> None:
@@ -125,9 +142,8 @@ def k_shortest_paths(
         for link in (*barred, *passed):
             per_link[link] = math.inf
         start = network.links[root[-1]].target if root else source
-        hops_left = None if hop_limit is None else hop_limit - len(root)
         spur = _dijkstra(network, start, per_link, target).get(target)
-        if spur := _within(network, spur, per_link, hops_left):
+        if spur := _within(network, spur, per_link, hop_limit, limits, root=root):
             path = root + spur
             heappush(queue, (sum(base[link] for link in path), len(path), path, len(root), barred))
 
@@ -139,11 +155,13 @@ def k_shortest_paths(
             branch(path[:hop], (*barred, path[hop]) if hop == fork else (path[hop],))
 
 
-def _as_list(network: Network, weights: ArrayLike | None) -> list[float]:
+def _as_list(
+    network: Network, weights: ArrayLike | None, limits: Limits | None = None
+) -> list[float]:
     array = network.weights if weights is None else np.asarray(weights, dtype=float)
     if array.shape != (len(network.links),):
         raise ValueError(f"expected one value per link ({len(network.links)}), got {array.shape}")
-    values: list[float] = array.tolist()
+    values: list[float] = (np.where(limits.allowed, array, math.inf) if limits else array).tolist()
     return values
 
 
@@ -170,13 +188,57 @@ def _dijkstra(
 
 
 def _within(
-    network: Network, path: Path | None, weights: list[float], hop_limit: int | None
+    network: Network,
+    path: Path | None,
+    weights: list[float],
+    hop_limit: int | None,
+    limits: Limits | None,
+    widths: list[float] | None = None,
+    root: Path = (),
 ) -> Path | None:
-    """``path`` if it is short enough, else the best path between its ends that is."""
-    if path is None or hop_limit is None or len(path) <= hop_limit:
+    """``path`` if it keeps the limits after ``root``, else the best between its ends that does."""
+    if not path:
         return path
-    source, target = network.links[path[0]].source, network.links[path[-1]].target
-    return _bellman_ford(network, source, target, weights, hop_limit)
+    hops = min(math.inf if hop_limit is None else hop_limit, limits.hops if limits else math.inf)
+    hops -= len(root)
+    ends = network.links[path[0]].source, network.links[path[-1]].target
+    if len(path) > hops:
+        path = _bellman_ford(network, *ends, weights, int(hops), widths)
+    if path and limits and limits.max_delay_s < math.inf:
+        delays_s = limits.delays_s.tolist()
+        left_s = limits.max_delay_s - sum(delays_s[link] for link in root)
+        if sum(delays_s[link] for link in path) > left_s:
+            return _by_labels(network, *ends, weights, hops, delays_s, left_s, widths)
+    return path
+
+
+def _by_labels(
+    network: Network,
+    source: str,
+    target: str,
+    weights: list[float],
+    hop_limit: float,
+    delays_s: list[float],
+    max_delay_s: float,
+    widths: list[float] | None,
+) -> Path | None:
+    """Dijkstra's algorithm, but a node is visited again by a path with fewer hops or less delay."""
+    visits: dict[str, list[tuple[int, float]]] = {name: [] for name in network.index}
+    queue: list[tuple[float, float, int, float, Path, str]] = [(0.0, -math.inf, 0, 0.0, (), source)]
+    while queue:
+        distance, narrowness, hops, delay_s, path, node = heappop(queue)
+        if node == target:
+            return path
+        if any(s <= delay_s and (h <= hops or hop_limit == math.inf) for h, s in visits[node]):
+            continue
+        visits[node].append((hops, delay_s))
+        for link in network.out_links[node] if hops < hop_limit else ():
+            further, later_s = distance + weights[link.id], delay_s + delays_s[link.id]
+            if further < math.inf and later_s <= max_delay_s:
+                narrower = max(narrowness, -widths[link.id]) if widths else narrowness
+                label = further, narrower, hops + 1, later_s, (*path, link.id), link.target
+                heappush(queue, label)
+    return None
 
 
 def _bellman_ford(

@@ -19,7 +19,7 @@ from routefw import (
     Unrouted,
     hookimpl,
 )
-from routefw.paths import ShortestPaths, widest_shortest_path
+from routefw.paths import Limits, ShortestPaths, widest_shortest_path
 
 SIZE_LIMIT = SizeLimit(nodes=300, demands=100_000)
 
@@ -44,8 +44,9 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
         if demand.duplex:
             room = np.where(network.reverses < 0, -np.inf, np.minimum(room, room[network.reverses]))
         weights = np.where(room >= needed_mbps * (1 - 1e-9), network.weights, np.inf)
+        limits = Limits.of(network, service, demand.duplex)
         path = widest_shortest_path(
-            network, demand.source, demand.target, room, weights, hop_limit=service.hop_limit
+            network, demand.source, demand.target, room, weights, limits=limits
         )
         if path is None:
             reason = "no path with room" if reachable.of(demand) else "no path"
@@ -66,7 +67,7 @@ def admit_request(request: Request, plan: Plan, state: LinkState) -> Decision:
         request.target,
         state.free_mbps(duplex=request.duplex),
         np.where(state.room_for(request), network.weights, np.inf),
-        hop_limit=plan.scenario.service(request.service).hop_limit,
+        limits=Limits.of(network, plan.scenario.service(request.service), request.duplex),
     )
     return Decision.accept(path) if path else Decision.refuse("no path with room")
 

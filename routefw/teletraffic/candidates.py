@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Demand, Network, Path, Plan, Route, Scenario, Trunk, Unrouted
-from routefw.paths import ShortestPaths, k_shortest_paths
+from routefw.paths import Limits, ShortestPaths, k_shortest_paths
 from routefw.teletraffic.link import Floats
 from routefw.teletraffic.routes import Routes, pad_paths
 
@@ -21,7 +21,7 @@ class Candidates:
 
     The first choice is the shortest path. The alternates share no link with it: they are all the
     routes of one or two links, and if those number under ``at_least``, the next fewest in hops.
-    All keep to the service's hop limit, and avoid the links that are ``down``.
+    All keep to the service's limits, and avoid the links that are ``down``.
 
     A choice among them is a mask [demand, alternate], such as ``available``.
     """
@@ -78,8 +78,7 @@ def _candidate_paths(
     shortest = ShortestPaths(scenario, weights)
     # Every hop holds a channel, so alternates go by hops, and by weight only among equals.
     hops = 1 + weights / (1 + network.weights.sum())
-    usable = {False: hops, True: np.where(network.reverses < 0, math.inf, hops)}
-    found: dict[tuple[Path, bool, int | None], tuple[Path, ...]] = {}
+    found: dict[tuple[object, ...], tuple[Path, ...]] = {}
 
     def paths_of(demand: Demand) -> tuple[Path, ...]:
         service = scenario.service(demand.service)
@@ -87,27 +86,28 @@ def _candidate_paths(
             return ()
         if service.connectionless:
             return (first,)
-        if (key := (first, demand.duplex, service.hop_limit)) not in found:
-            apart = usable[demand.duplex].copy()
+        key = first, demand.duplex, service.hop_limit, service.avoid, service.max_delay_s
+        if key not in found:
+            apart, limits = hops.copy(), Limits.of(network, service, demand.duplex)
             apart[list(first + network.mirror(first) if demand.duplex else first)] = math.inf
-            found[key] = (first, *_alternates(network, demand, apart, at_least, service.hop_limit))
+            found[key] = (first, *_alternates(network, demand, apart, at_least, limits))
         return found[key]
 
     return [paths_of(demand) for demand in scenario.demands]
 
 
 def _alternates(
-    network: Network, demand: Demand, weights: Floats, at_least: int, hop_limit: int | None
+    network: Network, demand: Demand, weights: Floats, at_least: int, limits: Limits
 ) -> list[Path]:
     source, target = demand.source, demand.target
     short = [
         path
         for path in _within_two_links(network, source, target)
-        if len(path) <= (hop_limit or 2) and all(weights[link] < math.inf for link in path)
+        if all(weights[link] < math.inf for link in path) and limits.permit(path)
     ]
     if len(short) >= at_least:
         return sorted(short, key=len)
-    paths = k_shortest_paths(network, source, target, weights, hop_limit=hop_limit)
+    paths = k_shortest_paths(network, source, target, weights, limits=limits)
     return list(islice(paths, at_least))
 
 

@@ -12,14 +12,20 @@ from tests.networks import networks, simple_paths
 
 
 @st.composite
-def scenarios(draw, vpns=(None,), max_demands=10, max_nodes=6):
-    """Hop limits, duplex and empty demands, free links, and capacities from 1 to 9,000."""
+def scenarios(draw, vpns=(None,), max_demands=10, max_nodes=6, constrained=False):
+    """Hop limits, duplex and empty demands, free links, and capacities from 1 to 9,000.
+
+    If ``constrained``, one service also avoids a tag, and both bound their delay.
+    """
+    tags, delays_s = st.sampled_from([(), (), (), ("sea",)]), st.sampled_from([1, 1, 2, 6])
+    marks = st.fixed_dictionaries({"tags": tags, "delay_s": delays_s})
     network = draw(networks(max_nodes))
     links = [
         replace(
             link,
             capacity_mbps=link.capacity_mbps * draw(st.sampled_from([1, 1, 1000])),
             cost=float(draw(st.integers(0, 3))),
+            **(draw(marks) if constrained else {}),
         )
         for link in network.links
     ]
@@ -34,13 +40,30 @@ def scenarios(draw, vpns=(None,), max_demands=10, max_nodes=6):
         )
         demands[demand.key] = demand
     services = Service("near", hop_limit=2), Service("far")
+    if constrained:
+        services = (
+            Service("near", hop_limit=3, max_delay_s=6),
+            Service("far", avoid=("sea",), max_delay_s=5),
+        )
     return Scenario(replace(network, links=links), demands.values(), services)
+
+
+def any_scenarios():
+    """With VPNs, and with or without constraints."""
+    return st.booleans().flatmap(lambda on: scenarios(vpns=(None, "red"), constrained=on))
 
 
 def permitted(scenario, demand, path):
     links, service = [scenario.network.links[k] for k in path], scenario.service(demand.service)
-    one_way = any(link.reverse is None for link in links)
-    return len(path) <= (service.hop_limit or len(path)) and not (demand.duplex and one_way)
+    if demand.duplex and any(link.reverse is None for link in links):
+        return False
+    back = [scenario.network.links[link.reverse] for link in links] if demand.duplex else links
+    delay_s = sum(max(a.delay_s or 0, b.delay_s or 0) for a, b in zip(links, back, strict=True))
+    return (
+        len(path) <= (service.hop_limit or len(path))
+        and delay_s <= (service.max_delay_s or delay_s)
+        and not any(tag in service.avoid for link in links + back for tag in link.tags)
+    )
 
 
 def permitted_paths(scenario, demand):

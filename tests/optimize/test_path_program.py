@@ -11,7 +11,7 @@ from routefw.optimize import PathProgram
 from routefw.optimize.multipath import solver
 from routefw.paths import candidate_paths
 from tests.networks import diamond, diamond_scenario
-from tests.optimize.path_oracle import PathLp, plan_loads_mbps, scenarios
+from tests.optimize.path_oracle import PathLp, any_scenarios, plan_loads_mbps
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -33,7 +33,7 @@ def utilizations(scenario, program):
 solvers = st.sampled_from([None, 2]), st.booleans()
 
 
-@given(scenarios(vpns=(None, "red")), *solvers, st.randoms(use_true_random=False))
+@given(any_scenarios(), *solvers, st.randoms(use_true_random=False))
 def test_one_program_follows_changing_loads_and_failures(scenario, count, smooth, random):
     with pytest.MonkeyPatch.context() as patch:
         program, oracle = program_and_oracle(scenario, count, smooth, patch)
@@ -48,7 +48,7 @@ def test_one_program_follows_changing_loads_and_failures(scenario, count, smooth
         assert achieved == pytest.approx(least, rel=1e-6)
 
 
-@given(scenarios(vpns=(None, "red")), *solvers)
+@given(any_scenarios(), *solvers)
 def test_the_most_flow_agrees_with_the_whole_program(scenario, count, smooth):
     scenario = scenario.scaled(3)
     with pytest.MonkeyPatch.context() as patch:
@@ -66,7 +66,7 @@ def test_the_most_flow_agrees_with_the_whole_program(scenario, count, smooth):
 
 
 @settings(max_examples=30)
-@given(scenarios(vpns=(None, "red")), *solvers)
+@given(any_scenarios(), *solvers)
 def test_no_fair_rate_can_rise_without_lowering_a_smaller_one(scenario, count, smooth):
     scenario = scenario.scaled(3)
     with pytest.MonkeyPatch.context() as patch:

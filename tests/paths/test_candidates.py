@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from routefw import Network
 from routefw.paths import candidate_paths
 from tests.networks import all_pairs, diamond_scenario, weight_of
-from tests.optimize.path_oracle import permitted_paths, scenarios
+from tests.optimize.path_oracle import any_scenarios, permitted_paths
 
 
-@given(scenarios(vpns=(None, "red")), st.integers(1, 6))
+@given(any_scenarios(), st.integers(1, 6))
 def test_each_demand_gets_its_lightest_permitted_paths_in_order(scenario, count):
     candidates, network = candidate_paths(scenario, count), scenario.network
     for position, demand in enumerate(scenario.demands):

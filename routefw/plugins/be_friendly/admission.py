@@ -1,10 +1,12 @@
 """Decides requests for one plan."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw import Decision, Demand, LinkState, Plan, Request, to_bps
-from routefw.paths import ShortestPaths
+from routefw import Decision, Demand, LinkState, Plan, Request, Service, to_bps
+from routefw.paths import Limits, ShortestPaths
 from routefw.plugins.be_friendly import costs, protection
 from routefw.plugins.be_friendly.options import Options
 from routefw.plugins.be_friendly.prices import FairPrices
@@ -43,8 +45,8 @@ class Admission:
         self._factors = (
             self._links["bandwidth_factor"].tolist() if options.bandwidth_factors else []
         )
-        self._qos_hop_limits = {
-            service.name: options.hops_allowed(service.hop_limit) or len(network.nodes)
+        self._qos = {
+            service.name: self._terms(service, options)
             for service in scenario.services
             if not service.best_effort
         }
@@ -53,25 +55,40 @@ class Admission:
         if options.best_effort_cost == "congestion-price" and not options.prices:
             self._fair_prices = FairPrices(protection.best_effort_flows(plan), len(network.links))
 
+    def _terms(self, service: Service, options: Options) -> tuple[Service, NDArray[np.void], int]:
+        """A service with the method's hop limit, its table of links, and the most hops."""
+        network, links = self.plan.scenario.network, self._links.copy()
+        service = replace(service, hop_limit=options.hops_allowed(service.hop_limit))
+        links["allowed"] &= Limits.of(network, service).allowed
+        return service, links, service.hop_limit or len(network.nodes)
+
     def decide(self, request: Request, state: LinkState) -> Decision:
-        if (hop_limit := self._qos_hop_limits.get(request.service)) is None:
+        if (terms := self._qos.get(request.service)) is None:
             return self._best_effort(request, state)
+        service, links, hop_limit = terms
         if self._fair_prices:
             available_bps = state.capacity_bps - state.mean_bps + state.best_effort_bps
-            self._links["price"] = self._fair_prices.at(available_bps / 1e6)
+            links["price"] = self._fair_prices.at(available_bps / 1e6)
         source, target = self._nodes[request.source], self._nodes[request.target]
         effective_mbps, mean_mbps = float(request.effective_mbps), float(request.mean_mbps)
+        ledger = state.up, state.reserved_bps, state.mean_bps, state.best_effort_bps
         verdict, found = costs.choose_path(
-            self._links,
+            links,
             self._graph,
-            (state.up, state.reserved_bps, state.mean_bps, state.best_effort_bps),
+            ledger,
             self._rules,
             (source, target, effective_mbps, mean_mbps, request.duplex),
             hop_limit,
         )
+        path = tuple(found.tolist())
+        if service.max_delay_s is not None:
+            network = self.plan.scenario.network
+            if not (limits := Limits.of(network, service, request.duplex)).permit(path):
+                verdict, path = costs.choose_path_within(
+                    network, limits, links, ledger, self._rules, request
+                )
         if verdict != costs.FEASIBLE:
             return _REFUSALS[verdict]
-        path = tuple(found.tolist())
         if not self._factors:
             return Decision(path)
         reserved_mbps = (max(effective_mbps * self._factors[link], mean_mbps) for link in path)

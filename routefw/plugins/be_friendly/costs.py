@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw import kernel
+from routefw import Network, Path, Request, kernel
+from routefw.paths import Limits, shortest_path
 from routefw.plugins.be_friendly.search import Floats, Ints, two_stage_path
 
 LINK = np.dtype(
@@ -47,6 +48,28 @@ def choose_path(
         if len(path):
             return level, path
     return UNUSABLE, path
+
+
+def choose_path_within(
+    network: Network,
+    limits: Limits,
+    links: NDArray[np.void],
+    ledger: tuple[NDArray[np.bool_], Ints, Ints, Ints],
+    rules: tuple[int, int],
+    request: Request,
+) -> tuple[int, Path]:
+    """``choose_path`` under a delay bound. It is far slower, so try that one first."""
+    mbps = float(request.effective_mbps), float(request.mean_mbps)
+    verdict, base, harm = _assess(links, ledger, rules, *mbps)
+    if request.duplex:
+        verdict, base, harm = _both_ways(network.reverses.copy(), verdict, base, harm)
+    # Base costs are whole numbers, so harm that adds up to less than 1 only breaks their ties.
+    weights = base + harm / (2 * harm.sum() or 1)
+    for level in (FEASIBLE, PROTECTED, NO_ROOM):
+        passing = np.where(verdict >= level, weights, np.inf)
+        if path := shortest_path(network, request.source, request.target, passing, limits=limits):
+            return level, path
+    return UNUSABLE, ()
 
 
 @kernel(error_model="numpy")

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
-from routefw import Demand, Network, Path, Scenario, kernel
-from routefw.paths import k_shortest_paths, widest_shortest_path
+from routefw import Demand, Network, Path, Scenario, Service, kernel
+from routefw.paths import Limits, k_shortest_paths, widest_shortest_path
 from routefw.teletraffic import pad_paths
 
 Floats = NDArray[np.float64]
@@ -25,7 +25,7 @@ DISJOINT_CANDIDATES = 2
 class Pool(NamedTuple):
     """Flow *f* chooses among the rows from ``begin[f]`` up to ``end[f]``, fewest hops first.
 
-    Its first row is its starting route. Flows with the same ends and hop limit share their rows.
+    Its first row is its starting route. Flows with the same ends and limits share their rows.
     """
 
     paths: NDArray[np.int32]
@@ -77,13 +77,15 @@ def build_pool(
     scenario: Scenario, count: int, down: Collection[int], in_use: Mapping[int, Iterable[Path]]
 ) -> Pool:
     """About ``count`` paths a flow, and those that it has ``in_use`` unless they are down."""
-    finder = _Finder(scenario.network, count, down)
-    groups: dict[tuple[str, str, bool, int | None], dict[Path, None]] = {}
-    keys = [
-        (d.source, d.target, d.duplex, scenario.service(d.service).hop_limit)
-        for d in scenario.demands
-    ]
+    finders = cache(lambda rules: _Finder(scenario.network, count, down, rules))
+    groups: dict[tuple[str, str, bool, Service, int | None], dict[Path, None]] = {}
+    rules = {
+        s.name: (Service("", avoid=s.avoid, max_delay_s=s.max_delay_s), s.hop_limit)
+        for s in scenario.services
+    }
+    keys = [(d.source, d.target, d.duplex, *rules[d.service]) for d in scenario.demands]
     for flow, (demand, key) in enumerate(zip(scenario.demands, keys, strict=True)):
+        finder = finders(key[-2])
         if key not in groups:
             groups[key] = dict.fromkeys(finder.candidates(demand, hop_limit=key[-1]))
         groups[key].update((p, None) for p in in_use.get(flow, ()) if finder.is_up(p, demand))
@@ -97,11 +99,12 @@ def build_pool(
 
 
 class _Finder:
-    """Searches by hop count over the links that are up."""
+    """Searches by hop count over the links that are up, within the tags and delay of ``rules``."""
 
-    def __init__(self, network: Network, count: int, down: Collection[int]) -> None:
+    def __init__(self, network: Network, count: int, down: Collection[int], rules: Service) -> None:
         self._network, self._count = network, count
-        one_way = network.capacities_mbps.copy()
+        self._limits = {duplex: Limits.of(network, rules, duplex) for duplex in (False, True)}
+        one_way = network.capacities_mbps * self._limits[False].allowed
         one_way[list(down)] = 0
         both_ways = np.minimum(one_way, one_way[network.reverses]) * (network.reverses >= 0)
         self._widths = {False: one_way, True: both_ways}
@@ -117,17 +120,16 @@ class _Finder:
         return [path for path in paths if len(path) <= max(hop_limit or math.inf, len(paths[0]))]
 
     def _search(self, source: str, target: str, duplex: bool) -> list[Path]:
-        network, widths = self._network, self._widths[duplex]
-        hops = np.where(widths > 0, 1.0, np.inf)
-        if (widest := widest_shortest_path(network, source, target, widths, hops)) is None:
+        network, widths, limits = self._network, self._widths[duplex], self._limits[duplex]
+        hops, ends = np.where(widths > 0, 1.0, np.inf), (source, target)
+        if (widest := widest_shortest_path(network, *ends, widths, hops, limits=limits)) is None:
             return []
         start = self._lowest_nodes(source, target, duplex, widths[list(widest)].min())
-        paths = [start, *islice(k_shortest_paths(network, source, target, hops), self._count)]
+        start = start if limits.permit(start) else widest
+        paths = [start, *islice(k_shortest_paths(network, *ends, hops, limits=limits), self._count)]
         hops[list(start)] = np.inf
-        return [
-            *paths,
-            *islice(k_shortest_paths(network, source, target, hops), DISJOINT_CANDIDATES),
-        ]
+        apart = k_shortest_paths(network, *ends, hops, limits=limits)
+        return [*paths, *islice(apart, DISJOINT_CANDIDATES)]
 
     def _lowest_nodes(self, source: str, target: str, duplex: bool, width: float) -> Path:
         """Of the least-hop paths that are ``width`` wide, the one with the lowest node sequence."""

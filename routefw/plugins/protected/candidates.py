@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from routefw import Demand, Path, Progress, Route, Scenario, Trunk, Unrouted
+from routefw import Demand, Path, Progress, Route, Scenario, Service, Trunk, Unrouted
 from routefw.optimize import Choices
-from routefw.paths import DisjointPairs
+from routefw.paths import DisjointPairs, Limits
 from routefw.plugins.protected.costs import Floats, Indices, link_lengths, reserved_shares
 from routefw.plugins.protected.options import Options
 
@@ -26,6 +26,8 @@ class Ends(NamedTuple):
     target: str
     two_way: bool
     service_hop_limit: int | None
+    avoid: tuple[str, ...]
+    max_delay_s: float | None
 
 
 @dataclass(eq=False)
@@ -59,8 +61,8 @@ class Candidates:
         self._ranks = {service.name: rank for rank, service in enumerate(scenario.services)}
         network = scenario.network
         # Ties ignore capacity, so that enlarging a link never takes a listed pair away.
-        ties = network.costs if options.link_cost == "given" else link_lengths(network)
-        self._finders = {both: DisjointPairs(network, ties, two_way=both) for both in (False, True)}
+        self._ties = network.costs if options.link_cost == "given" else link_lengths(network)
+        self._finders: dict[tuple[object, ...], DisjointPairs] = {}
         self._corridors: dict[Ends, Corridor] = {}
         flows = [flow for demands in _both_directions(scenario) for flow in self._flows(demands)]
         self.flows = [flow for flow in flows if flow.corridor.candidates]
@@ -80,7 +82,7 @@ class Candidates:
         first, service = demands[0], self._scenario.service(demands[0].service)
         two_way = len(demands) > 1 or first.duplex
         source, target = first.source, first.target
-        ends = Ends(source, target, two_way, service.hop_limit)
+        ends = Ends(source, target, two_way, service.hop_limit, service.avoid, service.max_delay_s)
         if ends not in self._corridors:
             if len(self._corridors) % 200 == 0:
                 self._progress(f"listing path pairs: {len(self._corridors):,} node pairs done")
@@ -90,8 +92,16 @@ class Candidates:
         rank = self._ranks[service.name]
         return Flow(tuple(demands), self._corridors[ends], rank, forward, backward)
 
+    def _finder(self, ends: Ends) -> DisjointPairs:
+        network, key = self._scenario.network, (ends.two_way, ends.avoid, ends.max_delay_s)
+        if key not in self._finders:
+            rules = Service("", avoid=ends.avoid, max_delay_s=ends.max_delay_s)
+            limits = Limits.of(network, rules, ends.two_way)
+            self._finders[key] = DisjointPairs(network, self._ties, limits=limits)
+        return self._finders[key]
+
     def _corridor(self, ends: Ends) -> Corridor:
-        finder, count, nodes = self._finders[ends.two_way], self._options.pairs, ends[:2]
+        finder, count, nodes = self._finder(ends), self._options.pairs, ends[:2]
         limit = ends.service_hop_limit
         if not (shortest := finder.paths(*nodes, count=1, hop_limit=limit)):
             return Corridor(ends)
@@ -132,7 +142,7 @@ class Candidates:
     def _price(self, corridor: Corridor, weights: Floats) -> bool:
         if corridor.why_unprotected:
             return False
-        pair = self._finders[corridor.ends.two_way].cheapest(
+        pair = self._finder(corridor.ends).cheapest(
             *corridor.ends[:2],
             weights,
             hop_limit=corridor.hop_limit,

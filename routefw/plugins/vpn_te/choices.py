@@ -11,7 +11,7 @@ from scipy import sparse
 
 from routefw import InputError, Path
 from routefw.optimize import PathSet, Program
-from routefw.paths import k_shortest_paths
+from routefw.paths import Limits, k_shortest_paths
 from routefw.plugins.vpn_te.job import Floats, Indices, Job
 from routefw.plugins.vpn_te.layout import Layout, Shares
 
@@ -113,6 +113,7 @@ def _paths(job: Job, position: int, highest: float) -> Iterator[Path]:
     if demand.vpn is not None:
         usable = job.needed_mbps[position] <= highest * network.capacities_mbps
     if demand.duplex:
-        usable = usable & usable[network.reverses] & (network.reverses >= 0)
-    hops, hop_limit = np.where(usable, 1.0, np.inf), job.scenario.service(demand.service).hop_limit
-    return k_shortest_paths(network, demand.source, demand.target, hops, hop_limit=hop_limit)
+        usable = usable & usable[network.reverses]
+    hops = np.where(usable, 1.0, np.inf)
+    limits = Limits.of(network, job.scenario.service(demand.service), demand.duplex)
+    return k_shortest_paths(network, demand.source, demand.target, hops, limits=limits)

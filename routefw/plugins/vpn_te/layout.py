@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from routefw import Path, RouteArrays
-from routefw.paths import widest_shortest_path
+from routefw.paths import Limits, widest_shortest_path
 from routefw.plugins.vpn_te.job import Floats, Job
 
 Shares = dict[Path, float]
@@ -100,9 +100,9 @@ class Layout:
         network, wanted = self.network, self.job.scenario.demand(demand)
         weights = network.costs + tolls
         if wanted.duplex:
-            weights = np.where(network.reverses < 0, np.inf, weights + weights[network.reverses])
+            weights = weights + weights[network.reverses]
             room_mbps = np.minimum(room_mbps, room_mbps[network.reverses])
-        hop_limit = self.job.scenario.service(wanted.service).hop_limit
+        limits = Limits.of(network, self.job.scenario.service(wanted.service), wanted.duplex)
         return widest_shortest_path(
-            network, wanted.source, wanted.target, room_mbps, weights, hop_limit=hop_limit
+            network, wanted.source, wanted.target, room_mbps, weights, limits=limits
         )
