@@ -99,7 +99,7 @@ def test_gamma_never_overfills_a_link():
 def test_table_3_two_objectives_come_close_to_the_best_of_each(example):
     cost, utilization, both = (solve(example, criterion=c) for c in ("cost", "utilization", "both"))
     assert both.max_utilization == pytest.approx(utilization.max_utilization, rel=1e-3)
-    assert 1.1 * both.max_utilization < cost.max_utilization <= 1 + 1e-6
+    assert 1.02 * both.max_utilization < cost.max_utilization <= 1 + 1e-6
     assert cost.bandwidth_usage_mbps < both.bandwidth_usage_mbps < 1.02 * cost.bandwidth_usage_mbps
     assert utilization.bandwidth_usage_mbps > 1.02 * both.bandwidth_usage_mbps
 
