@@ -93,6 +93,9 @@ def study(
     outcomes = {subject: Outcomes(subject, cases) for subject in subjects}
     for run, outcome in runner.finish(runs):
         outcomes[run.subject].add(run, outcome)
+        if isinstance(outcome, dict) and (errors := outcome.get("errors")):
+            matrix, _, message = errors[0]
+            _log.warning("%s failed at matrix %d: %s", run.name, matrix, message)
     return Study([*outcomes.values()], cases, terms, asked.failures, unread, len(runner.resumed))
 
 
