@@ -24,7 +24,8 @@ def emulate(
         typer.Option(help="Default: mininet for root, else rootless."),
     ] = None,
     encoding: Annotated[
-        Literal["mpls", "flow"], typer.Option(help="Labels, or plain per-hop rules.")
+        Literal["mpls", "flow", "sr"],
+        typer.Option(help="Swapped labels, plain per-hop rules, or segment routing."),
     ] = "mpls",
     faults: Annotated[
         list[str] | None,

@@ -77,7 +77,7 @@ def emulate(
         if not shell:
             _require_trunks(plan)
         check = partial(verify, faults=scenario.faults, packets=packets)
-    if encoding == "flow":
+    if encoding != "mpls":
         rules(plan, encoding=encoding)  # Refuses what it cannot express, before anything is built.
     with Testbed(
         plan,

@@ -28,7 +28,7 @@ from routefw_emulation.traffic.lanes import lanes_of, round_trips
 from routefw_emulation.traffic.probing import Flow, Journey, Prober
 
 BackendName = Literal["mininet", "rootless"]
-Encoding = Literal["mpls", "flow"]
+Encoding = Literal["mpls", "flow", "sr"]
 
 _FIRST_PORT, _PORTS = 1024, 64_000
 _DISCARD_PORT, _FIRST_CALL_PORT = 9, 100

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from routefw.controller import rules
 from routefw.formats import parse_fault
 from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod
@@ -67,5 +68,7 @@ def _replans(bed: Testbed, faults: Sequence[Fault]) -> Mapping[str, Plan]:
         if fault.kind == "replan" and fault.target not in plans:
             method = BoundMethod(fault.target, seed=bed.plan.seed, progress=bed.progress)
             plan = method.compute_plan(bed.plan.scenario)
+            if bed.encoding != "mpls":
+                rules(plan, encoding=bed.encoding)  # Refuses now what it could not apply later.
             plans[fault.target] = plan.replace(update_interval_s=None)
     return plans

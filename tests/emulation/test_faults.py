@@ -14,6 +14,8 @@ def test_a_protected_trunk_turns_back_to_its_backup_with_the_controller_dead(rin
     result = verify(bed, faults=["controller", "link:B,C"], packets=20)
     assert result.ok, result.problems
     assert result.check("recovery: link:B,C").ok
+    # Each direction asks, and under Mininet the hosts connect too.
+    assert result.check("ARP: controller killed").measured == 2 + (backend == "mininet")
 
     bed.fail("controller")
     bed.fail("link:B,C")

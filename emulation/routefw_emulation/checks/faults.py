@@ -11,6 +11,7 @@ from routefw_emulation.checks import routes, statistics
 from routefw_emulation.checks.check import Check, show_fate, show_path
 from routefw_emulation.checks.expectation import Expectation
 from routefw_emulation.checks.recovery import PACKETS_PER_S, Watched, disturb, event_name
+from routefw_emulation.checks.resolution import check_resolution
 from routefw_emulation.checks.result import Emulation
 from routefw_emulation.checks.survey import Survey, allot, survey
 from routefw_emulation.testbed import Testbed
@@ -94,6 +95,8 @@ class FaultPlayer:
         yield from outcome.check_no_loss()
         yield from outcome.check_recovery()
         yield self._check_routes(event)
+        if step.fault.kind == "controller" and step.begins:
+            yield check_resolution(self._bed, f"ARP: {event}", list(self._probed))
 
     def _next_plan(self, step: Step) -> Plan:
         return self._plans[step.fault.target] if step.begins else self._first_plan

@@ -93,6 +93,8 @@ def _overdrive(bed: Testbed, result: Emulation, lanes: Sequence[Lane], scale: fl
     worst = max(lanes, key=lambda lane: abs(errors[lane]))
     what = f"Mbit/s delivered by {worst.name}, sent {_OVERDRIVE} times its admitted rate"
     check = Check.of("admitted part", what, worst.limit_mbps, got[worst], problems)
+    if check.ok and any(all(j.delivered for j in stream.journeys) for stream in streams):
+        return check.doubted("the machine could not send fast enough to overdrive a trunk")
     if max(errors.values()) > _TRUNK_TOLERANCE:
         return check
     return rates.unless_stalled(check, -errors[worst] - _TRUNK_TOLERANCE, stalled)

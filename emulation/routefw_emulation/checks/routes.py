@@ -100,7 +100,7 @@ def _route_problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
 
 
 def check_labels(bed: Testbed, probed: Probed) -> Check:
-    what = "with the right stack and class" if bed.encoding == "mpls" else "without MPLS labels"
+    what = "without MPLS labels" if bed.encoding == "flow" else "with the right stack and class"
     verdicts = [_labels_problem(bed, lane, journeys) for lane, journeys in probed.items()]
     return Check.counting("labels", f"trunk directions {what}", verdicts)
 
@@ -111,19 +111,28 @@ def _labels_problem(bed: Testbed, lane: Lane, journeys: Sequence[Journey]) -> st
 
 
 def label_problem(bed: Testbed, name: str, journey: Journey) -> str | None:
-    """An LSP's label is on every link but the last, above the VPN's if there is one."""
+    """An LSP's label is on every link but the last, above the VPN's if there is one.
+
+    Under ``sr`` the ingress may push several in its place, which are then only ever popped.
+    """
     network, flow = bed.plan.scenario.network, journey.flow
-    for hop, (link, stack) in enumerate(zip(journey.links, journey.labels, strict=True), start=1):
+    stacked = bed.encoding == "sr" and any(len(x) > 1 + _vpn_labels(flow) for x in journey.labels)
+    for hop, (link, stack) in enumerate(zip(journey.links, journey.labels, strict=True)):
         arrives = link >= 0 and network.links[link].target == flow.target.node
-        last = arrives and hop == len(journey.links)
-        depth = (not last) + (flow.source.vpn is not None) if bed.encoding == "mpls" else 0
-        if len(stack) != depth:
-            seen = f"{len(stack)} labels on {show_path(network, (link,))}, not {depth}"
-            return f"{name}: {seen}"
+        last = arrives and hop == len(journey.links) - 1
+        depth = 0 if bed.encoding == "flow" else (not last) + _vpn_labels(flow)
+        if len(stack) < depth or (len(stack) > depth and (last or not stacked)):
+            return f"{name}: {len(stack)} labels on {show_path(network, (link,))}, not {depth}"
+        if stacked and hop and stack and journey.labels[hop - 1][-len(stack) :] != stack:
+            return f"{name}: a label was swapped or pushed for {show_path(network, (link,))}"
         if stack and stack[0].traffic_class != flow.dscp >> 3:
             seen = f"traffic class {stack[0].traffic_class} on {show_path(network, (link,))}"
             return f"{name}: {seen}, not {flow.dscp >> 3}"
     return None
+
+
+def _vpn_labels(flow: Flow) -> int:
+    return flow.source.vpn is not None
 
 
 def check_isolation(bed: Testbed, probed: Probed) -> Check:
