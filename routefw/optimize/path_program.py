@@ -116,7 +116,7 @@ class PathProgram:
             raise ValueError("a program over all paths has no candidates; call routes()")
         origins, shares = self._solver.mix.paths.origins, np.zeros(len(self._candidates))
         np.add.at(shares, origins[origins >= 0], self._solver.mix.shares[origins >= 0])
-        return np.minimum(shares, 1)
+        return np.clip(shares, 0, 1)
 
     def routes(self) -> RouteArrays:
         """The routes that carry traffic: one for each demand, and at most one more per full link.

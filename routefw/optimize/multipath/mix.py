@@ -1,8 +1,8 @@
 """Paths in use, and the share of its commodity that each one carries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Paths:
     offsets: Indices
     links: Links
     origins: Indices
+    _spare: list[Links] = field(default_factory=list)
+    """The longer array that ``links`` is the start of, until ``followed_by`` hands it on."""
 
     @classmethod
     def empty(cls, owners: Indices) -> "Paths":
@@ -40,13 +42,20 @@ class Paths:
     @classmethod
     def join(cls, parts: Sequence["Paths"]) -> "Paths":
         filled = [part for part in parts if len(part)]
-        if len(filled) < 2:
-            return filled[0] if filled else cls.empty(np.zeros(0, np.int64))
-        owners, sizes, links, origins = (
-            np.concatenate([getattr(part, name) for part in filled])
-            for name in ("owners", "sizes", "links", "origins")
-        )
-        return cls(owners, offsets_of(sizes), links, origins)
+        return reduce(Paths.followed_by, filled) if filled else cls.empty(np.zeros(0, np.int64))
+
+    def followed_by(self, more: "Paths") -> "Paths":
+        """Each round adds a few paths to very many, so the links are not copied while they fit."""
+        start, end = len(self.links), len(self.links) + len(more.links)
+        links = self._spare.pop() if self._spare else self.links
+        if len(links) < end:
+            links = np.empty(2 * end, np.int32)
+            links[:start] = self.links
+        if end > start:
+            links[start:end] = more.links
+        owners, origins = np.append(self.owners, more.owners), np.append(self.origins, more.origins)
+        offsets = np.append(self.offsets, start + more.offsets[1:])
+        return Paths(owners, offsets, links[:end], origins, [links])
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -58,9 +67,9 @@ class Paths:
     def take(self, rows: Indices, sizes: Indices | None = None) -> "Paths":
         """Some of the paths; with ``sizes``, only that many links of each."""
         offsets = offsets_of(self.sizes[rows] if sizes is None else sizes)
-        links = np.empty(offsets[-1], np.int32)
+        links = np.empty(2 * offsets[-1], np.int32)
         _gather(self.links, self.offsets[rows], offsets, links)
-        return Paths(self.owners[rows], offsets, links, self.origins[rows])
+        return Paths(self.owners[rows], offsets, links[: offsets[-1]], self.origins[rows], [links])
 
     def there_and_back(self, duplex: NDArray[np.bool_], reverses: Indices) -> "Paths":
         """The same paths, with the links of the way back added to those that are ``duplex``."""
