@@ -20,7 +20,7 @@ from routefw_emulation.sandbox import wait_until
 from routefw_emulation.traffic.probing import Flow
 
 CABLES = "AB", "BD", "AC", "CS", "SD", "AE", "EF", "FG", "GD"
-SCENARIO = Scenario(Network.duplex((a, b, 100.0) for a, b in CABLES), [Demand("A", "D", 1.0)])
+SCENARIO = Scenario(Network.duplex((c[0], c[1], 100.0) for c in CABLES), [Demand("A", "D", 1.0)])
 TRIALS = 11
 SILENCES = {"silent for 2 s": 2.0, "silent from the moment of the cut": 0.0}
 

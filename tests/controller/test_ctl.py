@@ -44,7 +44,10 @@ def test_connections_and_links_are_driven_and_shown(ctl, lab, client):
     assert admitted["connection"]["match"]["protocol"] == "udp"
     assert ctl("admit", "A", "D", "--rate", "11M", status=1).stdout.startswith("refused: no path")
     assert "E,F is drained" in ctl("drain", "E,F").stdout
+    lab.backend.set_ports([lab.wiring.port(lab.site("B"))], up=False)
+    lab.settle(lambda status: status.sites[1].state == "down")
     shown = ctl("status").stdout
+    assert "Edge ports: 5 up, 1 down" in shown and 'port 1 of "B" is down' in shown
     assert "Links: 10 up, 2 drained" in shown and r"[red]\x1b" in shown
     assert ctl("status", "--json").json["switches"][0]["dpid"] == 1
     ctl("restore", "E,F")
