@@ -3,7 +3,7 @@
 import numpy as np
 
 from routefw.analysis.passing import passing_shares
-from routefw.analysis.walking import Walker
+from routefw.analysis.walking import Walker, route_counts
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, spans, sums
 from routefw.routing import RoutesInForce
@@ -21,11 +21,11 @@ def moved_shares(before: RoutesInForce, after: RoutesInForce) -> Floats:
     """
     sides = before, after
     both: Floats = np.minimum(*(side.plan.arrays.admitted * side.carried for side in sides))
-    # With random factors, two routings pass the same part only if they use the same routes.
-    factors = 1 + np.random.default_rng(0).random(len(before.plan.scenario.network.links)) / 8
-    one, other = (passing_shares(side, factors, side.explicit) for side in sides)
-    touched = (np.abs(one - other) > 1e-13 * one) & (both > 0)
-    staying, few = np.where(touched, 0.0, both), _has_few_routes(before) & _has_few_routes(after)
+    touched = differs(before, after) & (both > 0)
+    staying, few = (
+        np.where(touched, 0.0, both),
+        np.maximum(*map(route_counts, sides)) <= _FEW_ROUTES,
+    )
     for chosen, common in ((touched & few, _common_routes), (touched & ~few, _common_walks)):
         demands = np.flatnonzero(chosen)
         for first in range(0, len(demands), _DEMANDS_AT_ONCE):
@@ -33,11 +33,12 @@ def moved_shares(before: RoutesInForce, after: RoutesInForce) -> Floats:
     return np.where(both - staying > _NOISE, both - staying, 0.0)
 
 
-def _has_few_routes(force: RoutesInForce) -> Mask:
-    lists, size = force.segment_lists, len(force.carried)
-    return (
-        sums(lists.demands, force.steering.route_counts if len(lists) else (), size) <= _FEW_ROUTES
-    )
+def differs(before: RoutesInForce, after: RoutesInForce) -> Mask:
+    """By demand, whether its routes or their shares are not the same."""
+    # With random factors, two routings pass the same part only if they use the same routes.
+    factors = 1 + np.random.default_rng(0).random(len(before.plan.scenario.network.links)) / 8
+    one, other = (passing_shares(side, factors, side.explicit) for side in (before, after))
+    return np.abs(one - other) > 1e-13 * one
 
 
 def _common_routes(before: RoutesInForce, after: RoutesInForce, demands: Ints) -> Floats:
@@ -47,19 +48,19 @@ def _common_routes(before: RoutesInForce, after: RoutesInForce, demands: Ints) -
     marks = np.random.default_rng(0).integers(2**40, size=len(before.plan.scenario.network.links))
     names = routes.total(marks)
     order = np.lexsort((names, routes.demands))
-    differs = (np.diff(names[order], prepend=-1) != 0) | (
+    begins = (np.diff(names[order], prepend=-1) != 0) | (
         np.diff(routes.demands[order], prepend=-1) != 0
     )
     alike = np.empty(len(routes), np.int64)
-    alike[order] = differs.cumsum() - 1
+    alike[order] = begins.cumsum() - 1
     shares = (
-        sums(numbers, own.shares * side.plan.arrays.admitted[own.demands], int(differs.sum()))
+        sums(numbers, own.shares * side.plan.arrays.admitted[own.demands], int(begins.sum()))
         for side, own, numbers in (
             (before, old, alike[: len(old)]),
             (after, new, alike[len(old) :]),
         )
     )
-    return sums(routes.demands[order][differs], np.minimum(*shares), len(before.carried))
+    return sums(routes.demands[order][begins], np.minimum(*shares), len(before.carried))
 
 
 def _common_walks(before: RoutesInForce, after: RoutesInForce, demands: Ints) -> Floats:

@@ -10,6 +10,14 @@ from routefw.model.arrays import Floats, Ints, Mask, grouped, spans, sums
 from routefw.routing import RoutesInForce
 
 
+def route_counts(force: RoutesInForce) -> Floats:
+    """By demand, how many routes its segment lists stand for."""
+    lists = force.segment_lists
+    return sums(
+        lists.demands, force.steering.route_counts if len(lists) else (), len(force.carried)
+    )
+
+
 class Walker:
     """The routes in force of some demands, all as segment lists.
 

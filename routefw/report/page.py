@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from routefw.analysis import link_loads
+from routefw.analysis import Difference, Evaluation, link_loads
 from routefw.formats import write_atomically
 from routefw.model import Plan, Result, Table
 from routefw.report.terminal import cell_text
@@ -24,34 +24,46 @@ if TYPE_CHECKING:
     from routefw.report.style import Figure
 
 _ASSETS = Path(__file__).with_name("assets")
+_SCRIPTS = ("tables.js", "map.js", "chooser.js", "page.js")
+_TABLE_ROWS = 2000
 _VERSIONS_OF = ("routefw", "numpy", "scipy", "numba", "highspy", "os-ken")
 
 
 def write_report(
     result: Result, path: str | os.PathLike[str], *, command: Sequence[str] = ()
 ) -> None:
-    """Write what ``evaluate``, ``simulate``, ``compare``, ``study`` or ``emulate`` gave as a page.
+    """Write a command's result, such as that of ``evaluate`` or ``study``, as one page.
 
     ``command`` is shown as the way to reproduce it.
     """
     # Plotly is slow to import, and every command imports this package for its tables.
     from routefw.experiments import Study
     from routefw.report import charts
-    from routefw.report.network_map import NetworkMap
+    from routefw.report.network_map import network_map
 
     if isinstance(result, Study):
         _write_study(result, path, command)
         return
     document, plan = result.to_json(), getattr(result, "plan", None)
-    figures, trunks = list(_figures(document, plan)), None
+    figures, title, drawn = list(_figures(document, plan)), _title(document, plan), None
+    tables = (
+        result.tables(_TABLE_ROWS)
+        if isinstance(result, Evaluation | Difference)
+        else result.tables()
+    )
+    if isinstance(result, Difference):
+        plan, title = (
+            result.after,
+            f"{tables[0].title} on {result.after.scenario.name or 'a network'}",
+        )
     if plan:
-        network, drawing = plan.scenario.network, NetworkMap(plan)
+        network = plan.scenario.network
         planned = link_loads(plan) / network.capacities_mbps
         utilization = np.array(document.get("link_utilization", planned))
-        figures = [drawing.figure(utilization), *figures, charts.link_loads(network, utilization)]
-        trunks = drawing.trunks()
-    tables = [*result.tables(), _provenance(document, plan, command)]
-    write_page(path, _title(document, plan), figures, tables, _verdict(document), trunks)
+        maps, drawn = network_map(result, plan, utilization)
+        figures = [*maps, *figures, charts.link_loads(network, utilization)]
+    tables = [*tables, _provenance(document, plan, command)]
+    write_page(path, title, figures, tables, _verdict(document), drawn)
 
 
 def _write_study(study: "Study", path: str | os.PathLike[str], command: Sequence[str]) -> None:
@@ -70,21 +82,21 @@ def write_page(
     figures: Sequence["Figure"],
     tables: Sequence[Table],
     verdict: str = "",
-    trunks: Any = None,
+    map_data: Any = None,
 ) -> None:
-    """With ``trunks``, the first figure is the map."""
+    """With ``map_data``, the first figure is the map."""
     from plotly.offline import get_plotlyjs
 
-    data = {"plots": [json.loads(figure.plot.to_json()) for figure in figures], "map": trunks}
+    data = {"plots": [json.loads(figure.plot.to_json()) for figure in figures], "map": map_data}
     page = Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
         title=escape(title),
         verdict=verdict,
         style=(_ASSETS / "page.css").read_text("utf-8"),
-        figures="\n".join(_figure(f, is_map=bool(trunks) and f is figures[0]) for f in figures),
+        figures="\n".join(_figure(f, is_map=bool(map_data) and f is figures[0]) for f in figures),
         tables="\n".join(map(_table, tables)),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script=(_ASSETS / "page.js").read_text("utf-8"),
+        script="\n".join((_ASSETS / name).read_text("utf-8") for name in _SCRIPTS),
     )
     write_atomically(path, page.encode(errors="replace"))
 
@@ -141,20 +153,27 @@ def _figure(figure: "Figure", *, is_map: bool) -> str:
 
 
 def _table(table: Table) -> str:
-    def cell(tag: str, value: Any, sample: Any) -> str:
-        alignment = (
-            ' class="number"' if isinstance(sample, Real | None) and any(table.columns) else ""
-        )
-        return f"<{tag}{alignment}>{escape(cell_text(value))}</{tag}>"
+    """Numbers carry their exact values, for the page's script to sort by."""
+    headed = bool(table.rows) and any(table.columns)
+    numeric = [
+        headed and all(isinstance(row[column], Real | None) for row in table.rows)
+        for column in range(len(table.columns))
+    ]
 
-    rows = ["".join(cell("td", value, value) for value in row) for row in table.rows]
-    if rows and any(table.columns):
-        rows.insert(
-            0, "".join(map(cell, ["th"] * len(table.columns), table.columns, table.rows[0]))
+    def line(tag: str, row: Sequence[Any]) -> str:
+        cells = (
+            f"<{tag}{' class=number' * is_number}"
+            + (f' data-value="{float(value)!r}"' if headed and isinstance(value, Real) else "")
+            + f">{escape(cell_text(value))}</{tag}>"
+            for value, is_number in zip(row, numeric, strict=False)
         )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    head = f"<thead>{line('th', table.columns)}</thead>" * headed
+    body = "".join(line("td", row) for row in table.rows)
     longest = max(len("".join(map(cell_text, row))) for row in [table.columns, *table.rows])
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
         f'<section class="{"wide" * (longest > 64)}"><h2>{escape(table.title)}</h2>'
-        f"<table>{body}</table><p>{escape(table.note)}</p></section>"
+        f'<div class="rows"><table>{head}<tbody>{body}</tbody></table></div>'
+        f"<p>{escape(table.note)}</p></section>"
     )

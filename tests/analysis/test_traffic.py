@@ -83,7 +83,7 @@ def test_link_shares_agree_with_counting_every_route(plan):
                 expected[plan.scenario.demand_index[trunk.demand.key], link] += share
     demands, links, shares = link_shares(routes_in_force(plan), np.sort(plan.arrays.trunks))
     assert dict(zip(zip(demands, links, strict=True), shares, strict=True)) == pytest.approx(
-        expected
+        dict(+expected)
     )
 
 

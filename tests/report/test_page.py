@@ -1,13 +1,15 @@
 """The report, opened in a real browser."""
 
 import shutil
+from itertools import combinations
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 import routefw
-from routefw import Demand, Network, Plan, Route, Scenario, Trunk
+from routefw import Demand, Network, Plan, Route, Scenario, Segment, SegmentList, Series, Trunk
 from routefw.controller import route_labels
+from tests.analysis.test_traffic import grid
 from tests.experiments.series import series
 
 pytestmark = pytest.mark.browser
@@ -65,6 +67,94 @@ def test_choosing_a_trunk_draws_its_routes_and_lists_its_labels(show):
     assert (
         f"primary, 100% A → B label {primary[0]} → D backup A → C label {backup[0]} → D" in listed
     )
+
+
+def words(page, selector):
+    return " ".join(page.inner_text(selector).split())
+
+
+def band(page, name):
+    """How many links the map draws in one band of its legend."""
+    traces = "document.querySelector('.plot').data"
+    return page.evaluate(f"{traces}.find(t => t.name === '{name}').x.length / 3")
+
+
+def test_the_map_answers_for_a_link_a_failure_the_worst_case_and_a_series(show):
+    network = protected_plan().scenario.network
+    demands = [Demand("A", "D", 8, profile=Series(60, [0.5, 1.5])), Demand("B", "D", 3)]
+    plan = routefw.plan(Scenario(network, demands), "ecmp")
+    page = show(routefw.evaluate(plan, failures="links", reaction="local"))
+    b, d = (page.locator(".wide .trace:last-child .point").nth(n).bounding_box() for n in (1, 2))
+    x, y = (0.75 * b[k] + 0.25 * d[k] + 5 for k in "xy")
+    page.mouse.move(x, y)
+    page.wait_for_selector(".hovertext")
+    page.mouse.click(x, y)
+    page.wait_for_selector("#crossing td")
+    assert words(page, "#crossing") == "7 of 10 Mbit/s, 70%. Weight 1. A→D 4 Mbit/s B→D 3 Mbit/s"
+    assert band(page, "overloaded") == 0
+
+    page.select_option("#view", label="Worst case of each link")
+    assert band(page, "overloaded") == 3
+    page.locator("#crossing").get_by_text("A,C").click()
+    assert (band(page, "overloaded"), band(page, "down")) == (1, 2)
+    assert words(page, "#crossing").endswith("110%. Weight 1. A→D 8 Mbit/s B→D 3 Mbit/s")
+    page.locator("#crossing").get_by_text("A→D").click()
+    assert words(page, "#routes").endswith("primary, 100% A → B → D")
+
+    page.fill("#matrix", "1")
+    assert (words(page, "#time"), band(page, "down")) == ("1, 00:01", 0)
+    assert words(page, "#crossing").endswith("90%. Weight 1. A→D 6 Mbit/s B→D 3 Mbit/s")
+    assert "Over the series" in figures(page)
+
+
+def test_a_steered_half_admitted_trunk_of_countless_routes_and_long_tables(show):
+    scenario = grid(10)
+    segments = SegmentList([Segment("(1, 1)"), Segment("(9, 9)")])
+    trunk = Trunk(scenario.demands[0], segment_lists=[segments], admitted=0.5)
+    plan = Plan(scenario, [trunk], weights=[3] * len(scenario.network.links))
+    page = show(routefw.evaluate(plan))
+    page.select_option("#link", label="(0, 0)→(0, 1)")
+    assert words(page, "#crossing").endswith("weight to 3, from 1. (0, 0)→(9, 9) 2 Mbit/s")
+    page.select_option("#trunk", index=1)
+    assert words(page, "#routes").startswith(
+        "8 Mbit/s, of which 50% is admitted Segments, 100%: (1, 1), (9, 9) They stand for 25,740"
+    )
+
+    table = page.locator("section", has_text="Busiest links")
+    assert table.locator("tbody tr").count() == 360
+    table.get_by_role("searchbox").fill("(1, 1)→")
+    loads = table.locator("tbody tr:not([hidden]) td:nth-child(2)")
+    for reverse in (True, False):
+        table.get_by_text("Load, Mbit/s").click()
+        found = [float(text) for text in loads.all_text_contents()]
+        assert found == sorted(found, reverse=reverse)
+    assert 4 <= len(found) < 60
+    assert found[0] < found[-1]
+
+
+def test_every_node_is_named_and_the_map_fills_its_panel(show):
+    page = show(
+        routefw.evaluate(routefw.plan(routefw.load("topohub:topozoo/TataNld", demands="none")))
+    )
+    page.set_viewport_size({"width": 1300, "height": 900})
+    boxes = "all => all.map(each => each.getBoundingClientRect().toJSON())"
+    names = page.locator(".wide .textpoint text").evaluate_all(boxes)
+    assert len(names) == page.locator(".wide .trace:last-child .point").count() > 140
+    for a, b in combinations(names, 2):
+        across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+        assert min(across, min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])) < 2
+    panel = page.locator(".wide .plot").bounding_box()
+    for axis, extent in (("x", "width"), ("y", "height")):
+        assert max(n[axis] for n in names) - min(n[axis] for n in names) > 0.75 * panel[extent]
+
+
+def test_a_difference_shows_both_plans(show):
+    before = protected_plan()
+    page = show(routefw.diff(before, routefw.plan(before.scenario, "ecmp")))
+    assert (band(page, "to 25%"), band(page, "to 50%")) == (4, 0)
+    page.select_option("#view", label="Before")
+    assert (band(page, "to 25%"), band(page, "to 50%")) == (0, 2)
+    assert "Trunks that move" in page.inner_text("main")
 
 
 def test_names_stay_text(show):
