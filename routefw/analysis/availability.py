@@ -14,7 +14,7 @@ from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Table
 from routefw.routing import Reaction
 
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-10
 _USUAL_STATES = 10_000
 _USUAL_WORK = 50_000_000
 """States times demands."""
@@ -54,7 +54,9 @@ class Availability:
 
         out, some_out, troubled, lost_mbps = np.zeros(len(demands)), 0.0, 0.0, 0.0
         limits = plan.scenario.network.capacities_mbps * (1 + 1e-6)
-        outcomes = zip(states.values(), FailureSweep(plan, reaction).run(states), strict=True)
+        outcomes = zip(
+            states.values(), FailureSweep(plan, reaction, len(states)).run(states), strict=True
+        )
         for done, (probability, (loads, losers, lost, _)) in enumerate(outcomes, start=1):
             out[losers] += probability
             some_out += probability * bool(len(losers))

@@ -73,7 +73,7 @@ def evaluate(
         study = FailureStudy(plan, loads, cases, [outcome], progress)
     elif failures:
         cases = failure_cases(network, failures)
-        outcomes = FailureSweep(plan, reaction).run(cases.values())
+        outcomes = FailureSweep(plan, reaction, len(cases)).run(cases.values())
         study = FailureStudy(plan, loads, cases, outcomes, progress)
     if blocking and any(service.calls for service in plan.scenario.services):
         from routefw.teletraffic import predict_blocking

@@ -23,6 +23,7 @@ from routefw.routing.rerouting import protected_demands
 
 _SMALL = 20_000
 """Up to this many demands and hops, numba and scipy take longer to start than they save."""
+_MANY_CASES = 500
 _CASES_AT_ONCE = 64
 _NOISE = 1e-12
 """A share that is smaller than this comes from rounding."""
@@ -38,9 +39,14 @@ class Outcome(NamedTuple):
 
 
 class FailureSweep:
-    """Gives what ``after_failure`` would, by working out only what each failure touches."""
+    """Gives what ``after_failure`` would, by working out only what each failure touches.
 
-    def __init__(self, plan: Plan, reaction: Reaction, *, incremental: bool | None = None) -> None:
+    For a small plan that pays only with a large ``count`` of failures to come.
+    """
+
+    def __init__(
+        self, plan: Plan, reaction: Reaction, count: int = 0, *, incremental: bool | None = None
+    ) -> None:
         require_reaction(reaction)
         self._plan, self._reaction, arrays = plan, reaction, plan.arrays
         self._intact = routes_in_force(plan)
@@ -48,7 +54,8 @@ class FailureSweep:
         lists = arrays.segment_lists
         self._list_mbps = self._sent_mbps[lists.demands] * lists.shares
         if incremental is None:
-            incremental = len(arrays.routes.links) + 20 * len(lists.segments) > _SMALL
+            size = len(arrays.routes.links) + 20 * len(lists.segments)
+            incremental = size > _SMALL or (count > _MANY_CASES and len(lists) > 0)
         self._outcome = self._choose(reaction) if incremental else self._afresh
         self._threads = threading.local()
 
