@@ -37,10 +37,12 @@ class Case(NamedTuple):
     warmup_min: int
     counted_min: int
     first_runs: int = 4
+    parts: int = 1
+    """The paper's window is cut into this many, which the runs take in turn."""
 
     def at_paper_size(self) -> "Case":
-        counted_min = self.counted_min if self.network in ("c", "e") else 20 * 60
-        return self._replace(first_runs=5, warmup_min=COUNTED_FROM_MIN, counted_min=counted_min)
+        counted_min = 60 * (7 if self.network in ("c", "e") else 20)
+        return Case(self.network, self.load, COUNTED_FROM_MIN, counted_min, first_runs=5)
 
     @property
     def name(self) -> str:
@@ -61,10 +63,10 @@ def measure(case: Case, method: str, seed: int) -> list[float]:
     return [*_blocking(case, method, seed), time.process_time() - started_s]
 
 
-def scenario_of(case: Case) -> routefw.Scenario:
-    """The example, with its sinusoids moved on so that counting begins at the paper's hour 4."""
+def scenario_of(case: Case, seed: int) -> routefw.Scenario:
+    """The example, its sinusoids moved on to the part of the paper's window that a run counts."""
     scenario = routefw.load(f"example:ten-node-{case.network}", load=case.load)
-    skipped_s = 60 * (COUNTED_FROM_MIN - case.warmup_min)
+    skipped_s = 60 * (COUNTED_FROM_MIN + seed % case.parts * case.counted_min - case.warmup_min)
 
     def later(demand: routefw.Demand) -> routefw.Demand:
         if (wave := demand.profile) is None:
@@ -76,7 +78,7 @@ def scenario_of(case: Case) -> routefw.Scenario:
 
 
 def _blocking(case: Case, method: str, seed: int) -> list[float]:
-    scenario = scenario_of(case)
+    scenario = scenario_of(case, seed)
     result = routefw.simulate(
         scenario,
         method,
@@ -147,7 +149,7 @@ class Claim(NamedTuple):
 
 
 OVERLOADED = [Case(network, load, 5, 120) for network in "ab" for load in (1.1, 1.2)]
-NETWORK_D = [Case("d", load, 60, 180) for load in (1, 1.1, 1.2)]
+NETWORK_D = [Case("d", load, 60, 120) for load in (1.2, 1.1, 1)]
 CLAIMS = [
     Claim(
         "One service, nominal load: DMAR is better than both",
@@ -158,17 +160,17 @@ CLAIMS = [
     Claim("…and DMAR's worst pair is under DAR's (3.1.1)", OVERLOADED, worst_under_dar),
     Claim(
         "One service, varying load, full mesh: DMAR is better",
-        [Case("a-sine5", 1, 5, 1200), Case("a-sine10", 1, 5, 1200), Case("c", 1, 5, 420)],
+        [Case("a-sine5", 1, 5, 300, parts=4), Case("a-sine10", 1, 5, 1200), Case("c", 1, 5, 420)],
         better,
     ),
     Claim(
         "…nearly full mesh: a higher mean than DAR, and a lower worst pair",
-        [Case("b-sine5", 1, 5, 1200), Case("b-sine10", 1, 5, 1200)],
+        [Case("b-sine5", 1, 5, 300, parts=4), Case("b-sine10", 1, 5, 300, parts=4)],
         trades_mean_for_worst,
     ),
     Claim("Three services, steady load: DMAR is better", NETWORK_D, better),
     Claim("…and fairer (the figure is the spread)", NETWORK_D, fairer, (SPREAD,)),
-    Claim("Three services, varying load: DMAR is better", [Case("e", 1, 60, 420)], better),
+    Claim("Three services, varying load: DMAR is better", [Case("e", 1, 60, 105, parts=4)], better),
 ]
 
 
@@ -213,7 +215,7 @@ def cpu_s(samples: Samples) -> float:
 
 def simulate_all(claims: list[Claim], runs: Runs, budget_s: float) -> dict[Case, Samples]:
     """Run every case, and then double the cheapest undecided one for as long as the time lasts."""
-    cases = sorted({case for claim in claims for case in claim.cases})
+    cases = dict.fromkeys(case for claim in claims for case in claim.cases)
     results = {case: runs.samples(case, case.first_runs) for case in cases}
     while True:
         left_s = budget_s - sum(map(cpu_s, results.values()))

@@ -74,7 +74,7 @@ class _Search:
     def __init__(self, problem: AlternateProblem, used: Mask, options: Options) -> None:
         self._problem, self._options = problem, options
         self._needy = _needs_several_alternates(problem)
-        self._current = self._best = problem.assess(used)
+        self._current = self._best = problem.starting_from(used)
 
     def run(self, progress: Progress) -> Assessment:
         for cycle in range(self._options.cycles):

@@ -5,6 +5,7 @@ Our reading of MODR, from its description in the DMAR and MOR-S2 papers.
 
 import logging
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,9 @@ def _improve(
     problem: AlternateProblem, used: Mask, allowed: Mask, options: Options, progress: Progress
 ) -> Assessment:
     """Offer each pair a new alternate, and keep the changes that worsen neither objective."""
-    best = _without_costly(problem, problem.assess(used))
+    best = problem.starting_from(used)
+    with suppress(ConvergenceError):
+        best = _without_costly(problem, best)
     for cycle in range(options.cycles):
         progress(f"cycle {cycle + 1}: {best.denial:.3%} of the bandwidth is denied")
         before = best

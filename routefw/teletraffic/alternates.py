@@ -1,6 +1,8 @@
 """What the methods that revise their alternates from measured traffic have in common."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,10 +12,13 @@ from numpy.typing import NDArray
 from routefw._compiling import kernel
 from routefw.model import Measurements, Plan, Scenario
 from routefw.teletraffic.candidates import Candidates, Mask
+from routefw.teletraffic.fixed_point import ConvergenceError
 from routefw.teletraffic.link import Floats, Ints
 from routefw.teletraffic.model import LossModel, Solution
 
 _TOLERANCE = 1e-4
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,6 +105,21 @@ class AlternateProblem:
         blocking = solution.blocking
         worst = np.bincount(self._groups, blocking * self._group_weights, minlength=1).max()
         return Assessment(used, solution, float(blocking @ self._denial_weights), float(worst))
+
+    def starting_from(self, used: Mask) -> Assessment:
+        """``assess`` for the start of a search, which must not end a run for want of a solution.
+
+        If the choice has no fixed point from cold, it is approached from fixed routing. Failing
+        that too, the search starts from fixed routing itself.
+        """
+        with suppress(ConvergenceError):
+            return self.assess(used)
+        fixed = self.assess(np.zeros_like(used))
+        try:
+            return self.assess(used, fixed)
+        except ConvergenceError as error:
+            _log.warning("the search for alternates starts afresh: %s", error)
+            return fixed
 
     def link_costs(self, at: Assessment) -> Floats:
         """[link, column]: the implied costs, in Mbit/s of carried traffic."""

@@ -146,6 +146,22 @@ def test_a_few_channels_a_link_are_enough_for_the_compiled_loop(method):
 
 
 @both_methods
+def test_an_update_survives_alternates_in_use_that_have_no_fixed_point(method, monkeypatch, caplog):
+    bound, assess = BoundMethod(method), AlternateProblem.assess
+    plan = bound.compute_plan(triangle(10, 10, 10))
+
+    def not_with_all_three(problem, used, near=None):
+        if used.sum() == 3:
+            raise ConvergenceError("no fixed point")
+        return assess(problem, used, near)
+
+    monkeypatch.setattr(AlternateProblem, "assess", not_with_all_three)
+    assert alternates(plan) == [1, 1, 1]
+    assert sum(alternates(bound.update_paths(plan, measured(60, 10, 10)))) < 3
+    assert "starts afresh" in caplog.text
+
+
+@both_methods
 def test_a_trial_without_a_fixed_point_is_never_the_result(method, monkeypatch, caplog):
     assess = AlternateProblem.assess
 
