@@ -12,7 +12,7 @@ from routefw.cli.output import Json, print_json
 from routefw.cli.source import Charset, DecimalMark
 
 Encoding = Annotated[
-    str, typer.Option(metavar="mpls|flow", help="flow is for switches without MPLS.")
+    str, typer.Option(metavar="mpls|sr|flow", help="sr is segment routing; flow does without MPLS.")
 ]
 InventoryFile = Annotated[
     Path | None,

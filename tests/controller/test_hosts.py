@@ -142,6 +142,8 @@ def test_on_a_shared_segment_only_what_no_host_there_has_is_answered():
         lab.start().apply(plan_over("ABCD", scenario=scenario))
         here = lab.site("A")
         lab.inject(here, asking(here, THEIRS, "10.0.1.2", "10.0.1.2"))
+        lab.inject(here, asking(here, NEW, "10.0.4.7", "10.0.4.7"))  # At the wrong site.
+        wait_until(lambda: "arp_tpa=10.0.1.2 " in " ".join(lab.dump("A")), "the host")
         targets = "10.0.1.2", "10.0.4.7", "10.0.1.254"
         lab.inject(here, *(asking(here, OURS, "10.0.1.1", target) for target in targets))
         wait_until(lambda: len(replies(lab.seen())) > 1, "the gateway's answer")

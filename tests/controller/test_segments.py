@@ -73,6 +73,8 @@ def test_sr_splits_at_every_hop_stacks_three_labels_and_follows_a_failure():
         before = lab.tables()
         with pytest.raises(ControllerError, match=r"S→T \(VPN red\): .* needs 4 labels") as error:
             client.apply(through(STAGES, "DBT"), "sr")
+        with pytest.raises(ControllerError, match="needs 4 labels"):
+            client.preview(through(STAGES, "DBT"), "sr")
         assert error.value.code == "INVALID_ARGUMENT" and lab.tables() == before
 
         client.apply(through(STAGES, "BT", "ACT"), "sr")

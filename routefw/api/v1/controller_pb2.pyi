@@ -158,7 +158,7 @@ class ApplyPlanRequest(_message.Message):
     plan_json: _builtins.bytes
     """Empty for the candidate that ComputePlan made last."""
     encoding: _builtins.str
-    """"mpls" (the default) or "flow"."""
+    """"mpls" (the default), "sr" or "flow"."""
     admitted_only: _builtins.bool
     """Drop the packets of a service with calls unless they belong to an admitted connection."""
     wait_s: _builtins.float

@@ -24,6 +24,7 @@ MOST_ADDRESSES = 1024
 _NO_ADDRESS, _NO_MAC = "0.0.0.0", "00:00:00:00:00:00"
 _SILENCE_S = 0.3
 _POLL_S = 1.0
+_AWAY_S = 10.0
 _POLLS_A_TURN = 20
 _TURN_S = 0.1
 
@@ -39,8 +40,9 @@ class HostWatch:
         self._switches = switches
         self._view: Neighbours | None = None
         self._news: dict[Place, str] = {}
-        self._heard: set[Place] = set()
-        """The inventory's own hosts that have spoken."""
+        self._awake: set[str | None] = set()
+        """The VPNs in which some host has spoken."""
+        self._heard_at: dict[Place, float] = {}
         self._sought: dict[Place, tuple[float, Arp | None]] = {}
         """When each was asked for, and the request that waits for the outcome."""
         self._unpolled: deque[Place] = deque()
@@ -76,14 +78,16 @@ class HostWatch:
             self._send(attachment, _reply(frame))
 
     def _note(self, neighbours: Neighbours, place: Place, mac: str) -> None:
-        if int(mac[:2], 16) % 2:  # No host has a group's address.
-            return
         attachment, address = place
+        is_group = int(mac[:2], 16) % 2
+        if is_group or not neighbours.may_be_at(attachment, address):
+            return
         self._sought.pop(place, None)
+        self._heard_at[place] = time.monotonic()
         known = neighbours.learnt[attachment].get(address)
         for site in neighbours.attached[attachment]:
+            self._awake.add(site.vpn)
             if site.address == address:
-                self._heard.add(place)
                 known = neighbours.mac_of(site)
         if mac != known or place in self._news:
             self._news[place] = mac
@@ -93,7 +97,7 @@ class HostWatch:
         attachment, address = place
         known = neighbours.learnt[attachment].get(address) or self._news.get(place)
         named = any(site.address == address for site in neighbours.attached[attachment])
-        unsettled = known is None or (known == BROADCAST and request)
+        unsettled = known is None or (request and place not in self._heard_at)
         room = len(self._sought) < MOST_ADDRESSES
         if unsettled and room and not (named or place in self._sought or _is_multicast(address)):
             self._sought[place] = time.monotonic(), request
@@ -122,9 +126,14 @@ class HostWatch:
     def _poll(self, neighbours: Neighbours, now: float) -> None:
         if not self._unpolled and now > self._round_at:
             self._round_at = now + _POLL_S
-            self._heard = {place for place in self._heard if place[0] in neighbours.attached}
+            self._heard_at = {p: at for p, at in self._heard_at.items() if now < at + _AWAY_S}
             places = {(at, address) for at, own in neighbours.learnt.items() for address in own}
-            self._unpolled.extend(places.union(self._heard, neighbours.unresolved))
+            places.update(
+                (neighbours.layout.attachment(site), site.address)
+                for site in neighbours.layout.inventory.sites
+                if site.address and (site.vpn in self._awake or not site.mac)
+            )
+            self._unpolled.extend(places)
         for _ in range(min(len(self._unpolled), _POLLS_A_TURN)):
             self._ask(self._unpolled.popleft())
 

@@ -26,7 +26,7 @@ ROUNDS = 8
 """A link whose ports are up is taken to be dead when this many rounds of probes are lost."""
 
 _HEADER_BYTES = 14
-_LARGE_ROUNDS = 3
+_LARGE_ROUNDS = 4
 _RECHECK_S = 1.0
 _SURVEY_S = 30.0
 _UP = Condition("up")
@@ -179,10 +179,16 @@ class Cabling:
                 self._conclude(hop, stamp, probe)
             elif probe.rounds and not _round_is_over(probe, ends):
                 continue
-            elif probe.rounds < (_LARGE_ROUNDS if probe.far else ROUNDS):
+            elif probe.rounds < self._rounds(hop, probe):
                 probe.send(ends[0], hop.port)
             else:
                 self._conclude(hop, stamp, probe)
+
+    def _rounds(self, hop: Hop, probe: Probe) -> int:
+        """A link that has passed may be losing probes only because it is full."""
+        found = self._finding(hop)
+        passed = found is not None and found.far == hop[2:]
+        return (_LARGE_ROUNDS if probe.far else ROUNDS) * (1 + passed)
 
     def _conclude(self, hop: Hop, stamp: Stamp, probe: Probe) -> None:
         self._stop(hop)

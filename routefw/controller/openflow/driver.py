@@ -3,7 +3,7 @@
 import logging
 import queue
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import partial
 
@@ -143,8 +143,7 @@ class OpenFlow:
         if self.absent(needed):
             # A plan that cannot be compiled is the better thing to report, and needs no wait.
             _compiled(intent, None)
-            wait_for(lambda: not self.absent(needed), wait_s, wanted)
-            refuse_if_any(self.absent(needed))
+            self._await(lambda: needed, wait_s, wanted)
         if is_new:
             switches = [s for dpid in needed.values() if (s := self._fabric.known(dpid))]
             given = intent.plan.scenario.inventory
@@ -153,7 +152,14 @@ class OpenFlow:
             self._check_cabling(intent, wanted)
         known = {node: self._fabric.known(dpid) for node, dpid in needed.items()}
         warnings += fitness.missing_extensions({n: s.features for n, s in known.items() if s})
-        return warnings + self._cabling.warnings(layout)
+        return warnings + self._cabling.warnings(layout) + self._duplicates()
+
+    def _await(self, dpids: Callable[[], Mapping[str, int]], wait_s: float, wanted: Wanted) -> None:
+        if not wait_for(lambda: not self.absent(dpids()), wait_s, wanted):
+            refuse_if_any(self._duplicates() + self.absent(dpids()))
+
+    def _duplicates(self) -> list[str]:
+        return [switch.warning for switch in list(self._switches.values()) if switch.warning]
 
     def _check_cabling(self, intent: Intent, wanted: Wanted) -> None:
         """A cable that the plan in force relies on too is down, and no reason to refuse."""
@@ -173,11 +179,7 @@ class OpenFlow:
             raise NotReadyError(f'switch "{node}" has no meters, which a connection needs')
 
     def discover(self, scenario: Scenario, wait_s: float, wanted: Wanted) -> Inventory:
-        def absent() -> list[str]:
-            return self.absent(discovery.identify(scenario, self._switches))
-
-        wait_for(lambda: not absent(), wait_s, wanted)
-        refuse_if_any(absent())
+        self._await(lambda: discovery.identify(scenario, self._switches), wait_s, wanted)
         return discovery.discover(scenario, self._switches, self._cabling, wanted)
 
     def audit(self, wanted: Wanted) -> Outcome:
@@ -186,7 +188,7 @@ class OpenFlow:
             layout = intent.layout
             self._cabling.survey(layout, range(len(layout.hops)), _mtu(intent), wanted)
             outcome.warnings += self._cabling.warnings(layout)
-        outcome.warnings += [s.warning for s in list(self._switches.values()) if s.warning]
+        outcome.warnings += self._duplicates()
         return outcome
 
     def tidy(self) -> None:
@@ -197,6 +199,9 @@ class OpenFlow:
         return self._fabric.hurry()
 
     def compile(self, intent: Intent, *, applying: bool = False) -> Change:
+        old = self._state.intent
+        if not applying and (old is None or old.revision is not intent.revision):  # A preview.
+            encoding_named(intent.encoding).check(intent.applied, intent.layout)
         rules = _compiled(intent, self._fabric.numbers)
         if applying:
             self._check_features(intent, rules)

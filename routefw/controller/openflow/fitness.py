@@ -15,7 +15,7 @@ from routefw.model import Site
 _GROUP_USES = {
     "select": "select groups, which shares need",
     "ff": "fast-failover groups, which backups need",
-    "indirect": "indirect groups, which a VPN's shares need",
+    "indirect": "indirect groups, which shares under several labels need",
 }
 
 
@@ -69,7 +69,7 @@ def missing_room(switch: Switch, rules: RuleSet) -> list[str]:
     """New entries are laid beside the old ones, so a switch needs room for both."""
     present, sizes, foreign = switch.tables or {}, switch.features.sizes, switch.foreign.counts
     new = rules.on(switch.id)
-    if all(len(present) + len(new) + foreign.get(s, 0) <= size for s, size in sizes.items()):
+    if not sizes or len(present) + len(new) + sum(foreign.values()) <= min(sizes.values()):
         return []
     new = dict(switch.features.adapted(new, new))
     added = Counter(shelf_of(entry) for key, entry in new.items() if key not in present)

@@ -113,9 +113,13 @@ HEAR_LLDP = Flow(PORTS, 200, (("eth_src", PROBE_MAC),), (Action("output", CONTRO
 
 def fields(**values: Any) -> Fields:
     """A match in its one canonical order. A value of ``None`` matches anything."""
-    given = [item for item in values.items() if item[1] is not None]
-    given.sort(key=lambda item: _RANK.get(item[0], len(_RANK)))
-    return tuple(given)
+    ordered = _in_order(tuple(values))
+    return tuple([(name, values[name]) for name in ordered if values[name] is not None])
+
+
+@lru_cache(maxsize=256)
+def _in_order(names: tuple[str, ...]) -> list[str]:
+    return sorted(names, key=lambda name: _RANK.get(name, len(_RANK)))
 
 
 def vlan_vid(vlan: int | None) -> int:

@@ -1,5 +1,6 @@
 """The ``mpls`` encoding: push at the ingress, swap at each hop, pop at the penultimate one."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from routefw.controller.intent.layout import Hop, Layout
@@ -50,7 +51,8 @@ class MplsEncoding(Encoding):
 
     def __init__(self, layout: Layout, rules: RuleSet, plan: Plan | None = None) -> None:
         super().__init__(layout, rules, plan)
-        self._heads: dict[tuple[Path, Path, Marking], Actions] = {}
+        self._vpn_ids: dict[tuple[int, str], int] = {}
+        self._heads: dict[tuple[Path, Path, int, bool], Actions] = {}
 
     @classmethod
     def headroom(cls, layout: Layout) -> int:
@@ -58,7 +60,9 @@ class MplsEncoding(Encoding):
 
     def vpn_id(self, dpid: int, vpn: str) -> int:
         """It is also the VPN's label there."""
-        return self._rules.numbers.number(dpid, "label", vpn)
+        if (dpid, vpn) not in self._vpn_ids:
+            self._vpn_ids[dpid, vpn] = self._rules.numbers.number(dpid, "label", vpn)
+        return self._vpn_ids[dpid, vpn]
 
     def attach_vpn(self, dpid: int, vpn: str) -> None:
         label = self.vpn_id(dpid, vpn)
@@ -69,8 +73,9 @@ class MplsEncoding(Encoding):
         )
 
     def enter(self, leg: Leg, traffic_class: int, vpn: str | None, *, in_bucket: bool) -> Actions:
-        key = leg.links, leg.backup, Marking(traffic_class, bottom=vpn is None)
-        head = self._heads.get(key) or self._heads.setdefault(key, self._head(*key))
+        key = leg.links, leg.backup, traffic_class, vpn is None
+        if (head := self._heads.get(key)) is None:
+            head = self._heads[key] = self._head(leg.links, leg.backup, Marking(*key[2:]))
         if vpn is None:
             return head
         first, last = self._layout.hops[leg.links[0]], self._layout.hops[leg.links[-1]]
@@ -126,6 +131,7 @@ class MplsEncoding(Encoding):
         return label
 
 
+@lru_cache(maxsize=4096)
 def push_label(label: int, traffic_class: int) -> Actions:
     return (
         Action("push_mpls", MPLS),

@@ -35,14 +35,15 @@ class Neighbours:
             self._members[site.vpn].append(site)
         for key, mac in macs.items():
             sites = self.attached.get(key[:3])
-            if sites and (address := key[3] if len(key) > 3 else sites[-1].address):
+            address = sites and (key[3] if len(key) > 3 else sites[-1].address)
+            if address and self.may_be_at(key[:3], address):
                 self.learnt[key[:3]][address] = mac
-        self.unresolved = {
-            (layout.attachment(site), site.address)
-            for site in layout.inventory.sites
-            if site.address and not site.mac
-        }
-        """The inventory's hosts whose MAC addresses it does not give."""
+
+    def may_be_at(self, attachment: Attachment, address: str) -> bool:
+        """A host that was plugged into the wrong port must not take its address there."""
+        sites = self.attached[attachment]
+        named = any(site.address == address for site in sites)
+        return named or self.home(sites[0].vpn, address) in (None, *sites)
 
     def home(self, vpn: str | None, address: str) -> Site | None:
         """The site to which a VPN's packets for this address go."""

@@ -101,13 +101,18 @@ def encode(edit: Edit, *, bundled: bool = False) -> Message:
 
 
 def _flow_mod(flow: Flow, *, remove: bool) -> bytes:
+    head = _flow_head(flow.table, flow.priority, remove) + _match(flow.match)
+    return head if remove else head + _instructions(*flow[3:])
+
+
+@lru_cache(maxsize=4096)
+def _flow_head(table: int, priority: int, remove: bool) -> bytes:
     command = ofp.OFPFC_DELETE_STRICT if remove else ofp.OFPFC_ADD
-    head = struct.pack(
+    return struct.pack(
         ofp.OFP_FLOW_MOD_PACK_STR0,
-        *(COOKIE, _ALL_BITS if remove else 0, flow.table, command, 0, 0, flow.priority),
+        *(COOKIE, _ALL_BITS if remove else 0, table, command, 0, 0, priority),
         *(ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
     )
-    return head + _match(flow.match) + (b"" if remove else _instructions(flow))
 
 
 def _match(match: Fields) -> bytes:
@@ -125,16 +130,18 @@ def _field(field: tuple[str, Any]) -> bytes:
     return bytes(buffer)
 
 
-def _instructions(flow: Flow) -> bytes:
+def _instructions(
+    actions: Actions, meter: int | None, metadata: int | None, goto: int | None
+) -> bytes:
     encoded = b""
-    if flow.meter is not None:
-        encoded += struct.pack("!HHI", ofp.OFPIT_METER, 8, flow.meter)
-    if actions := b"".join(map(_action, flow.actions)):
-        encoded += struct.pack("!HH4x", ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
-    if flow.metadata is not None:
-        encoded += struct.pack("!HH4xQQ", ofp.OFPIT_WRITE_METADATA, 24, flow.metadata, _ALL_BITS)
-    if flow.goto is not None:
-        encoded += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, flow.goto)
+    if meter is not None:
+        encoded += struct.pack("!HHI", ofp.OFPIT_METER, 8, meter)
+    if steps := b"".join(map(_action, actions)):
+        encoded += struct.pack("!HH4x", ofp.OFPIT_APPLY_ACTIONS, 8 + len(steps)) + steps
+    if metadata is not None:
+        encoded += struct.pack("!HH4xQQ", ofp.OFPIT_WRITE_METADATA, 24, metadata, _ALL_BITS)
+    if goto is not None:
+        encoded += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, goto)
     return encoded
 
 
