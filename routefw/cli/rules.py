@@ -21,6 +21,7 @@ InventoryFile = Annotated[
 
 
 class Kind(StrEnum):
+    meters = "meters"
     groups = "groups"
     flows = "flows"
 
@@ -47,7 +48,7 @@ def rules(
     decimal: DecimalMark = None,
     as_json: Json = False,
 ) -> None:
-    """Print a plan's rules as `ovs-ofctl add-groups` and `add-flows` take them."""
+    """Print a plan's rules as `ovs-ofctl add-meter`, `add-groups` and `add-flows` take them."""
     loaded = routefw.load_plan(plan)
     wired = with_inventory(loaded.scenario, inventory, charset, decimal)
     compiled = routefw.rules(replace(loaded, scenario=wired), encoding, switch=switch)

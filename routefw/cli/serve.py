@@ -1,5 +1,6 @@
 """``routefw serve``."""
 
+import gc
 import json
 import logging
 import math
@@ -112,6 +113,10 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     with routefw.serve(settings) as server:
+        # Rules are many small tuples. Each full collection that they set off would walk the
+        # libraries' objects too, and hold up every thread meanwhile.
+        gc.freeze()
+        gc.set_threshold(10_000)
         addresses = {
             "grpc": server.grpc_address,
             "openflow": server.openflow_address,

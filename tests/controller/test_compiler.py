@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import routefw
-from routefw import Demand, InputError, Scenario, Service, Site
+from routefw import Demand, InputError, Scenario, Segment, SegmentList, Service, Site, Trunk
 from routefw.controller import dscps, inventory_for, route_labels, rules
 from routefw.controller.errors import LimitError
 from routefw.controller.intent.layout import Layout
@@ -39,12 +39,17 @@ def test_core_rules_do_not_grow_with_vpns():
 
 
 @pytest.mark.openvswitch
-@pytest.mark.parametrize("encoding", ["mpls", "flow"])
+@pytest.mark.parametrize("encoding", ["mpls", "flow", "sr"])
 def test_ovs_ofctl_installs_the_printed_rules_exactly_as_the_controller_would(
     cli, tmp_path, encoding
 ):
     extras = {"backup": "AEFD", "scenario": with_vpns(2)} if encoding == "mpls" else {}
     plan = plan_over("ABCD", "AEFD", **extras)
+    if encoding == "sr":
+        steered = routefw.plan(all_pairs(NETWORK), "ecmp")
+        detour = SegmentList([Segment("B"), Segment("F")])
+        turning = Trunk(steered.trunks[4].demand, segment_lists=[detour], admitted=0.5)
+        plan = steered.replace(trunks=(*steered.trunks[:4], turning, *steered.trunks[5:]))
     routefw.save_plan(plan, tmp_path / "plan.json")
     listed = cli("rules", "plan.json", "--encoding", encoding, "--json").json["switches"]
     one = cli("rules", "plan.json", "--encoding", encoding, "--switch", "A", "--only", "flows")
@@ -52,6 +57,8 @@ def test_ovs_ofctl_installs_the_printed_rules_exactly_as_the_controller_would(
     with Lab(plan.scenario) as lab:
         lab.ovs.connect(lab.openflow, *lab.bridges.values())
         for switch in listed:
+            for meter in switch["meters"]:
+                lab.ovs.ofctl("add-meter", lab.bridges[switch["name"]], meter)
             for kind in ("groups", "flows"):
                 command = (
                     "ovs-ofctl",

@@ -141,11 +141,12 @@ def test_on_a_shared_segment_only_what_no_host_there_has_is_answered():
     with Lab(scenario) as lab:
         lab.start().apply(plan_over("ABCD", scenario=scenario))
         here = lab.site("A")
-        lab.inject(here, asking(here, THEIRS, "10.0.1.2", "10.0.1.2"))
-        lab.inject(here, asking(here, NEW, "10.0.4.7", "10.0.4.7"))  # At the wrong site.
-        wait_until(lambda: "arp_tpa=10.0.1.2 " in " ".join(lab.dump("A")), "the host")
+        neighbour = asking(here, THEIRS, "10.0.1.2", "10.0.1.2")
+        at_the_wrong_site = asking(here, NEW, "10.0.4.7", "10.0.4.7")
+        lab.inject(here, at_the_wrong_site, neighbour)
+        wait_until(lambda: "arp_tpa=10.0.1.2," in " ".join(lab.dump("A")), "the host")
         targets = "10.0.1.2", "10.0.4.7", "10.0.1.254"
-        lab.inject(here, *(asking(here, OURS, "10.0.1.1", target) for target in targets))
+        lab.inject(here, neighbour, *(asking(here, OURS, "10.0.1.1", to) for to in targets))
         wait_until(lambda: len(replies(lab.seen())) > 1, "the gateway's answer")
         assert [reply[2] for reply in replies(lab.seen())] == ["10.0.4.7", "10.0.1.254"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from routefw.controller.intent.layout import Attachment, Layout
+from routefw.controller.intent.layout import Layout
 from routefw.model import Plan
 from routefw.routing import RoutesInForce, routes_in_force
 
@@ -45,7 +45,8 @@ class Intent:
     failed: frozenset[int] = frozenset()
     avoided: frozenset[str] = frozenset()
     """Nodes that were silent when a route through them was to be laid."""
-    macs: Mapping[Attachment, str] = field(default_factory=dict)
+    macs: Mapping[Any, str] = field(default_factory=dict)
+    """The MAC addresses that a protocol has learnt, by keys of its own."""
 
     @property
     def encoding(self) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from routefw.controller.intent.layout import Layout
-from routefw.controller.openflow.compiler.entries import Flow, Group
+from routefw.controller.openflow.compiler.entries import Flow, Group, Meter
 from routefw.controller.openflow.compiler.legs import explicit_legs
 from routefw.controller.openflow.compiler.mpls import Marking, MplsEncoding
 from routefw.controller.openflow.compiler.ofctl import as_text
@@ -14,6 +14,8 @@ from routefw.controller.openflow.compiler.pipeline import compile_plan, encoding
 from routefw.controller.openflow.compiler.update import edits
 from routefw.model import DemandKey, InputError, Plan, Route, Table, Trunk, unknown
 from routefw.routing import routes_in_force
+
+_KINDS = "meters", "groups", "flows"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class SwitchRules:
     dpid: int
     groups: tuple[str, ...]
     flows: tuple[str, ...]
+    meters: tuple[str, ...] = ()
+    """For ``add-meter``, one at a time and before the rest."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Rules:
     encoding: str
     switches: tuple[SwitchRules, ...]
 
-    def lines(self, kinds: tuple[str, ...] = ("groups", "flows")) -> Iterator[str]:
+    def lines(self, kinds: tuple[str, ...] = _KINDS) -> Iterator[str]:
         """The rules, under comments that name their switch."""
         for switch in self.switches:
             name = json.dumps(switch.name, ensure_ascii=False)
@@ -44,7 +48,7 @@ class Rules:
 
     def to_json(self) -> dict[str, Any]:
         switches = [
-            {"name": s.name, "dpid": s.dpid, "groups": list(s.groups), "flows": list(s.flows)}
+            {"name": s.name, "dpid": s.dpid, **{kind: list(getattr(s, kind)) for kind in _KINDS}}
             for s in self.switches
         ]
         return {"encoding": self.encoding, "switches": switches}
@@ -55,7 +59,7 @@ class Rules:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for switch in self.switches:
-            for rule in (*switch.groups, *switch.flows):
+            for rule in (*switch.meters, *switch.groups, *switch.flows):
                 yield {"switch": switch.name, "rule": rule}
 
 
@@ -75,7 +79,8 @@ def rules(plan: Plan, encoding: str = "mpls", *, switch: str | None = None) -> R
         ordered = [edit.entry for edit in edits({}, wanted, wanted)]
         groups = tuple(as_text(entry) for entry in ordered if isinstance(entry, Group))
         flows = sorted((e for e in ordered if isinstance(e, Flow)), key=lambda flow: flow.table)
-        return SwitchRules(name, dpid, groups, tuple(map(as_text, flows)))
+        meters = tuple(as_text(entry) for entry in ordered if isinstance(entry, Meter))
+        return SwitchRules(name, dpid, groups, tuple(map(as_text, flows)), meters)
 
     chosen = [(name, dpid) for name, dpid in layout.dpids.items() if switch in (None, name)]
     return Rules(encoding, tuple(listed(name, dpid) for name, dpid in chosen))

@@ -52,6 +52,7 @@ class MplsEncoding(Encoding):
     def __init__(self, layout: Layout, rules: RuleSet, plan: Plan | None = None) -> None:
         super().__init__(layout, rules, plan)
         self._vpn_ids: dict[tuple[int, str], int] = {}
+        self._endings: dict[Marking, dict[Path, int]] = {}
         self._heads: dict[tuple[Path, Path, int, bool], Actions] = {}
 
     @classmethod
@@ -90,11 +91,23 @@ class MplsEncoding(Encoding):
             push = () if label is None else push_label(label, marking.traffic_class)
             return Bucket((*push, Action("output", port)), watch_port=port)
 
-        primary = start(links, self.labels(links, backup, marking)[0])
         if not backup:
-            return primary.actions
+            return start(links, self._first_label(links, marking)).actions
+        primary = start(links, self.labels(links, backup, marking)[0])
         spare = start(backup, self.labels(backup, (), marking)[0])
         return (self._rules.group(self._layout.hops[links[0]].dpid, "ff", primary, spare),)
+
+    def _first_label(self, links: Path, marking: Marking) -> int | None:
+        """Of an LSP without a backup. Many routes end alike, so each ending is built once."""
+        known, hops, at = self._endings.setdefault(marking, {}), self._layout.hops, 0
+        while at < len(links) - 1 and links[at:] not in known:
+            at += 1
+        label = known.get(links[at:])
+        for position in range(at, 0, -1):
+            hop, arrival = hops[links[position]], hops[links[position - 1]].peer_port
+            label = self._label(hop.dpid, marking, _forward(label, _exit(hop, arrival), marking))
+            known[links[position - 1 :]] = label
+        return label
 
     def labels(self, links: Path, backup: Path, marking: Marking) -> tuple[int | None, ...]:
         """Build an LSP from its end backwards, and return the label on each of its links."""
@@ -103,8 +116,7 @@ class MplsEncoding(Encoding):
         labels: list[int | None] = [None]
         for position in range(len(hops) - 1, 0, -1):
             hop, arrival = hops[position], hops[position - 1].peer_port
-            # A switch ignores an output that names the port on which the packet came.
-            actions = _forward(labels[-1], IN_PORT if hop.port == arrival else hop.port, marking)
+            actions = _forward(labels[-1], _exit(hop, arrival), marking)
             if backup:
                 turn = _forward(returns[position - 1], IN_PORT, marking)
                 buckets = Bucket(actions, watch_port=hop.port), Bucket(turn, watch_port=arrival)
@@ -139,6 +151,11 @@ def push_label(label: int, traffic_class: int) -> Actions:
         Action("mpls_tc", traffic_class),
         Action("set_mpls_ttl", 255),
     )
+
+
+def _exit(hop: Hop, arrival: int) -> int:
+    """A switch ignores an output that names the port on which the packet came."""
+    return IN_PORT if hop.port == arrival else hop.port
 
 
 def _forward(label: int | None, port: int, marking: Marking) -> Actions:
