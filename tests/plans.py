@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import lru_cache
 from itertools import product
 
 import networkx as nx
@@ -85,10 +86,15 @@ def _graph(network, weights, down, duplex):
     return graph
 
 
+@lru_cache(256)
+def _towards(network, weights, target, down, duplex):
+    graph = _graph(network, weights, down, duplex)
+    return graph, nx.single_source_dijkstra_path_length(graph.reverse(copy=False), target)
+
+
 def ecmp_paths(network, weights, source, target, down=(), duplex=False):
     """Each shortest path with its share, by networkx's distances. Empty if there is none."""
-    graph = _graph(network, weights, down, duplex)
-    left = nx.single_source_dijkstra_path_length(graph.reverse(), target)
+    graph, left = _towards(network, tuple(weights), target, frozenset(down), duplex)
 
     def onward(node):
         hops = [

@@ -1,12 +1,14 @@
 """Link loads under ECMP, and how they change with a weight."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from routefw.model import Network
 from routefw.model.arrays import Floats, Ints, sealed
+from routefw.model.igp import igp_of
 
 
 class EcmpLoads:
@@ -105,6 +107,22 @@ class EcmpLoads:
         pairs = starts[order].astype(np.int64), ends[order].astype(np.int64)
         state = self._graph, self._weights, self._trees
         return self._kernels.carry(*state, *pairs, amounts[order].astype(np.float64))
+
+    def unit_loads(self) -> Any:
+        """The loads of 1 Mbit/s for every pair: row ``source · nodes + target`` of a CSR array."""
+        from scipy import sparse
+
+        state, sources = (self._graph, self._weights, self._trees), range(len(self._sent))
+        return sparse.vstack(
+            [sparse.csr_array(self._kernels.unit_loads(*state, s)) for s in sources]
+        )
+
+    def longest(self, per_link: ArrayLike) -> Floats:
+        """By [source, target], the largest sum of a value, zero or more, over any path taken."""
+        nodes = np.arange(len(self._sent))
+        igp = igp_of(self._network, self._weights, nodes)
+        totals = igp.longest(nodes[:, None], nodes, np.asarray(per_link, np.float64))
+        return np.where(np.isfinite(self.distances), totals, np.inf)
 
     def segment_loads(self, source: int, segments: Sequence[int], mbps: float = 1.0) -> Floats:
         """The loads of one segment list: node positions, or ``~link``, as in ``SegmentArrays``."""

@@ -67,6 +67,18 @@ def carry(
     return loads
 
 
+@kernel(nogil=True)
+def unit_loads(graph: Graph, weights: Floats, trees: Trees, source: int) -> Floats:
+    """[target, link]: the loads of 1 Mbit/s from one source."""
+    loads, passing = np.zeros(trees.loads.shape), np.zeros(len(trees.distances))
+    for target in range(len(passing)):
+        passing[source] = 1.0
+        _spread(
+            graph, weights, trees.distances[target], trees.orders[target], passing, loads[target]
+        )
+    return loads
+
+
 @kernel(allocates=False)
 def _further(distance: float, weight: float) -> float:
     return max(distance + weight, distance * FURTHER)

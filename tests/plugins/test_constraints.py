@@ -13,12 +13,13 @@ from routefw.analysis.violations import Violations
 from routefw.routing import BoundMethod, Router
 from tests.optimize.path_oracle import permitted, permitted_paths
 
-FOLLOW_THE_IGP = {"ecmp", "igp-weights", "segment-routing"}
+FOLLOW_THE_IGP = {"ecmp", "igp-weights"}
 METHODS = [
     *((name, {}) for name in ("shortest-path", "cspf", "vpn-te", "protected", "be-friendly")),
     *((name, {}) for name in ("dar", "modr", "dmar", "mor-s2")),
     *((name, {}) for name in ("min-max", "max-flow", "semi-oblivious")),
     ("max-flow", {"paths": "all", "objective": "fair"}),
+    ("segment-routing", {"segments": 6}),
 ]
 
 
