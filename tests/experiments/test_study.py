@@ -197,6 +197,13 @@ def test_a_folder_gives_each_network_its_own_demand_files(tmp_path):
     assert [failure["network"] for failure in result.failures] == [str(tmp_path / "broken.graph")]
 
 
+def test_a_range_picks_matrices_without_a_word_about_their_mean(caplog):
+    result = here(series(1, 2, 3, 4), ["ecmp"], matrix="1-2", optimum=False)
+    assert pick(result, "time_s") == [300, 600]
+    assert pick(result, "max_utilization") == pytest.approx([0.2, 0.3])
+    assert "mean" not in caplog.text
+
+
 def test_networks_of_one_name_stay_apart():
     assert pick(here([series(1), series(2)], ["ecmp"]), "network") == ["ring", "ring #2"]
 

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from routefw import formats
 from routefw.formats.demand_files import has_links
 from routefw.formats.registry import all_formats
 from routefw.formats.text.document import Document
 from routefw.formats.text.names import natural_key
-from routefw.model import InputError
+from routefw.formats.traffic.picking import check_choice, pick
+from routefw.model import InputError, Scenario
 
 _log = logging.getLogger(__name__)
 
@@ -59,7 +61,16 @@ class Input:
             for file in _networks_in(path)
         ]
 
-    def arguments(self) -> dict[str, Any]:
+    def load(self) -> Scenario:
+        """A study uses each matrix of a range, so the usual warning about their mean is untrue."""
+        arguments = self._arguments()
+        if not re.search(r"[-:.]", choice := str(arguments["matrix"]).strip()):
+            return formats.load(self.source, **arguments)
+        check_choice(choice)
+        whole = formats.load(self.source, **arguments | {"matrix": "all"})
+        return pick(whole, choice, Document(whole.name))
+
+    def _arguments(self) -> dict[str, Any]:
         """For ``load``. By default the demands of NAME.graph are NAME.0000.demands and so on."""
         reading = {"matrix": "all", **self.reading}
         if reading.get("demands") or not ((path := self.path) and path.is_file()):

@@ -67,7 +67,7 @@ def gather(
     for number, (given, named) in enumerate(found, start=1):
         progress(f"reading network {number} of {len(found)}")
         try:
-            scenario = formats.load(given.source, **given.arguments())
+            scenario = given.load()
             subjects.append(Subject.of(given.name or scenario.name or "network", scenario, kind))
             places.append(str(given.path or ""))
         except InputError as error:
