@@ -67,8 +67,8 @@ def trial(bed: Testbed, silent_s: float | None) -> tuple[float, float]:
 def row(what: str, ours_s: float, baseline_s: float, most: float) -> Row:
     return Row(
         what,
-        f"{ours_s * 1000:.3g} ms",
-        f"{baseline_s * 1000:.3g} ms (none silent)",
+        f"{ours_s * 1000:,.1f} ms",
+        f"{baseline_s * 1000:,.1f} ms (none silent)",
         f"{ours_s / baseline_s:.2f}× as long",
         f"at most {most:g}×",
         ours_s <= most * baseline_s,
