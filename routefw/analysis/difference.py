@@ -14,7 +14,7 @@ from routefw.analysis.loads import link_loads
 from routefw.analysis.moves import moved_shares
 from routefw.analysis.records import LISTED, ROWS_SHOWN, first_rows, key_fields
 from routefw.model import InputError, Plan, Scenario, Table
-from routefw.model.arrays import Floats, sums
+from routefw.model.arrays import Floats, Mask, sums
 from routefw.model.route_arrays import PRIMARY
 from routefw.routing import RoutesInForce, plan_problem, routes_in_force
 
@@ -65,17 +65,18 @@ class Difference:
         old, new = (side.plan for side in (self._old, self._sides[1]))
         was, now = old.arrays.admitted, new.arrays.admitted
         both, shared = (was > 0) & (now > 0), ~self._absent(0) & ~self._absent(1)
+        same_fallbacks = np.abs(_fallbacks(old) - _fallbacks(new)) < 1e-8
         return {
             "trunks_moved": self.trunks_moved,
             "mbps_moved": self.mbps_moved,
             "trunks_added": int(np.count_nonzero(now) - both.sum()),
             "trunks_removed": int(np.count_nonzero(self.before.arrays.admitted) - both.sum()),
             "admissions_changed": int((both & (was != now)).sum()),
-            "fallbacks_changed": int((both & ~np.isclose(*map(_fallbacks, (old, new)), 0)).sum()),
+            "fallbacks_changed": int((both & ~same_fallbacks).sum()),
             "weights_changed": int((shared & (old.igp_weights != new.igp_weights)).sum()),
         }
 
-    def _absent(self, side: int) -> Any:
+    def _absent(self, side: int) -> Mask:
         return ~self._scenario.network.usable(self._sides[side].down)
 
     @cached_property

@@ -164,7 +164,7 @@ class Evaluation:
         there = {name: rows for name, rows in answers.items() if rows is not None}
         if kind and kind not in there:
             raise InputError(f'this evaluation has no rows of "{kind}", only of {", ".join(there)}')
-        return iter(there[kind or next(iter(there))])
+        return iter(there[kind] if kind else next(iter(there.values())))
 
     def _link_rows(self) -> Iterator[Mapping[str, Any]]:
         network, worst = self.plan.scenario.network, self.worst

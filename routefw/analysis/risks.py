@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 DEFAULT_PROBABILITY = 0.001
 Probabilities = Mapping[str, float] | str | os.PathLike[str]
 
+_Key = tuple[str, int | str]
 _COLUMNS = {
     "link": ("name", "cable", "element", "component", "risk"),
     "srlg": ("group", "shared-risk group", "risk group"),
@@ -43,17 +44,17 @@ def risks_of(network: Network, default: float, given: Probabilities | None) -> l
             ledger.enter(name, probability)
     elif given is not None:
         _read(given, ledger)
-    everything = {**{("link", c[0]): c for c in network.cables.values()}, **ledger.groups}
+    cables: dict[_Key, tuple[int, ...]] = {("link", c[0]): c for c in network.cables.values()}
     return [
         Risk(links, ledger.given.get(key, default), key not in ledger.given)
-        for key, links in everything.items()
+        for key, links in (cables | ledger.groups).items()
     ]
 
 
 class _Ledger:
     def __init__(self, network: Network) -> None:
-        self._network, self.given = network, dict[tuple[str, int | str], float]()
-        self.groups: dict[tuple[str, int | str], tuple[int, ...]] = {
+        self._network, self.given = network, dict[_Key, float]()
+        self.groups: dict[_Key, tuple[int, ...]] = {
             ("group", name): links for name, links in risk_groups(network).items()
         }
         self._cable_of = {link: c[0] for c in network.cables.values() for link in c}
@@ -61,7 +62,7 @@ class _Ledger:
     def enter(self, name: str, probability: float) -> None:
         """``A,B`` stands for each of the parallel cables between two nodes."""
         _require_probability(probability, f'the probability of "{name}"')
-        keys: set[tuple[str, int | str]] = {("group", name)}
+        keys: set[_Key] = {("group", name)}
         if not keys <= self.groups.keys():
             if "," not in name:
                 known = [str(group) for _, group in self.groups]

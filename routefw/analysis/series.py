@@ -58,7 +58,8 @@ def loads_by_matrix(force: RoutesInForce, matrices: Floats) -> Floats:
     from scipy.sparse import csr_array
 
     routes = force.routes()
-    demands, shares = (np.repeat(each, routes.lengths) for each in (routes.demands, routes.shares))
+    demands = np.repeat(routes.demands, routes.lengths)
+    shares = np.repeat(routes.shares, routes.lengths)
     back = np.flatnonzero(scenario.demand_arrays.duplex[demands])
     links = np.append(routes.links, scenario.network.reverses[routes.links[back]])
     demands, shares = np.append(demands, demands[back]), np.append(shares, shares[back])

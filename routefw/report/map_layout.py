@@ -44,7 +44,8 @@ def _by_distances(graph: "nx.Graph[int]") -> Floats:
     positions -= positions.mean(axis=0)
     turned: Floats = positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]
     # What is left of a straight line's width is noise, and must not be stretched.
-    return turned * (np.ptp(turned, axis=0) > 0.02 * np.ptp(turned))
+    turned *= np.ptp(turned, axis=0) > 0.02 * np.ptp(turned)
+    return turned
 
 
 def _among_neighbours(graph: "nx.Graph[int]", known: dict[int, Floats]) -> Floats:
@@ -74,7 +75,7 @@ def _spread(anchors: Floats, cables: Ints, size: Floats) -> Floats:
     """Push nodes away from each other, and off the links of others."""
     room = min(0.62 * math.sqrt(size.prod() / len(anchors)), 80.0)
     turns = 2.4 * np.arange(len(anchors))
-    positions = anchors + 0.1 * np.column_stack([np.cos(turns), np.sin(turns)])
+    positions: Floats = anchors + 0.1 * np.column_stack([np.cos(turns), np.sin(turns)])
     for done in range(_ROUNDS):
         shaped, moves = positions / _NAME_SHAPE, np.zeros_like(positions)
         one, other = KDTree(shaped).query_pairs(room, output_type="ndarray").T

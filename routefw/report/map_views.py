@@ -92,7 +92,9 @@ def series_view(plan: Plan, trunks: MapTrunks) -> tuple[dict[str, Any], Figure] 
         "matrices": matrices,
         "times": list(map(series.label, matrices)),
         "utilization": rounded(utilization),
-        "factors": rounded(series.factors[np.ix_(matrices, trunks.demands)]) if fits else None,
+        "factors": rounded(series.factors[np.ix_(np.array(matrices), trunks.demands)])
+        if fits
+        else None,
     }
     plot = new_plot({"title": "Matrix"}, {"title": "Maximum utilization", **PERCENT})
     line = {"color": BLUE, "width": 1.5}
