@@ -14,7 +14,7 @@ from tests.emulation.cases import FULL
 from tests.emulation.soak import invariants, lab
 from tests.emulation.soak.events import HITLESS, KINDS, Events
 
-SEED = int(os.environ.get("ROUTEFW_SEED", 1))
+SEED = int(os.environ.get("ROUTEFW_SEED", 4))
 LENGTH_S = 20 * 60 if FULL else 0
 PATIENCE_S = 60
 
