@@ -34,6 +34,7 @@ def timed(*times):
 SHAPES = {
     "lines": LINES,
     "commas": LINES.replace(" ", ","),
+    "printed lists": "[]\n[" + LINES.strip().replace(" ", ", ").replace("\n", "]\n[") + "]",
     "decimal commas": LINES.replace(" ", ";").replace(".", ","),
     "title and blanks": "Traffic in Mbit/s, 3 May\n# made by hand\n\n"
     + LINES.replace("\n", " \n\n"),

@@ -89,8 +89,10 @@ def refuse_misfit(document: Document, draft: Draft) -> None:
 
 def _lines(document: Document) -> Iterator[Line]:
     for number, line in enumerate(document.stream(), start=1):
-        if not is_rule(text := line.replace("\xa0", " ").strip(" ")) and text.strip(',;|\t"'):
-            yield number, text[1:-1] if text[0] + text[-1] == "[]" else text
+        text = line.replace("\xa0", " ").strip(" ")
+        text = text[1:-1].strip(" ") if text[:1] + text[-1:] == "[]" else text
+        if not is_rule(text) and text.strip(',;|\t"'):
+            yield number, text
 
 
 def _sample(document: Document) -> list[Line]:
