@@ -2,9 +2,10 @@
 
 The REPETITA networks are at load 2, and Kdl has 100 times its gravity traffic, twice what fits.
 Times are CPU times of `routefw.plan`, with finding the paths and validation: the median of three,
-or one run for Kdl. The path LP is given its paths, and only `scipy.optimize.linprog` is timed.
-Every figure is recounted from the plan's routes. The closeness of approximate fair rates is the
-geometric mean, over demands, of the smaller of the approximate and exact rate over the larger.
+or one run for Kdl. The path LP is given its paths, and only one call of `scipy.optimize.linprog`
+is timed; it is stopped after a minute. Every figure is recounted from the plan's routes. The
+closeness of approximate fair rates is the geometric mean, over demands, of the smaller of the
+approximate and exact rate over the larger.
 """
 
 from collections.abc import Iterator
@@ -35,13 +36,14 @@ def run() -> Iterator[Row]:
     scenario = repetita("TataNld.0000", load=2)
     rates, metrics, seconds = _solve(scenario, gap=0.01)
     most, base = _path_lp(scenario)
-    if not 0.99 * metrics["upper_bound"] <= rates.sum() <= most <= metrics["upper_bound"]:
+    bound, over = metrics["upper_bound"], "" if most else "over "
+    if not 0.99 * bound <= rates.sum() <= (most or bound) * (1 + 1e-9) <= bound * (1 + 1e-8):
         raise AssertionError(f"max-flow reports {metrics}, but the path LP carries {most}")
     yield Row(
         "TataNld, 4 paths, `gap=0.01`",
-        f"{seconds:.2f} s; {rates.sum() / most:.2%} of the most",
-        f"{base:.2f} s",
-        f"{base / seconds:.1f}× faster",
+        f"{seconds:.2f} s; gap {metrics['gap']:.2%}",
+        f"{over}{base:.1f} s",
+        f"{over}{base / seconds:.0f}× faster",
         "≥ 10× faster",
         base >= 10 * seconds,
     )
@@ -81,11 +83,12 @@ def _on_kdl(objective: str) -> tuple[float, float, float]:
     return rates.sum() / scenario.total_demand_mbps, metrics["gap"], seconds
 
 
-def _path_lp(scenario: routefw.Scenario) -> tuple[float, float]:
+def _path_lp(scenario: routefw.Scenario) -> tuple[float | None, float]:
     paths, capacities_mbps = candidate_paths(scenario, 4), scenario.network.capacities_mbps
     links = sparse.csc_array((np.ones(len(paths.links)), paths.links, paths.offsets))
     links.resize(len(capacities_mbps), len(paths))
     owners = sparse.csr_array((np.ones(len(paths)), (paths.demands, np.arange(len(paths)))))
     rows = sparse.vstack([links, owners]), np.append(capacities_mbps, scenario.demand_arrays.mbps)
-    result, seconds = cpu_seconds(lambda: linprog(-np.ones(len(paths)), *rows))
-    return -result.fun, seconds
+    costs, limit = -np.ones(len(paths)), {"time_limit": 60}
+    result, seconds = cpu_seconds(lambda: linprog(costs, *rows, options=limit), repeats=1)
+    return -result.fun if result.success else None, seconds

@@ -81,7 +81,7 @@ class PathProgram:
         mbps: ArrayLike | None = None,
         *,
         required: ArrayLike = False,
-        exact: bool = True,
+        exact: bool | None = None,
         down: Collection[int] = (),
         gap: float = 1e-7,
         deadline: float = math.inf,
@@ -90,10 +90,13 @@ class PathProgram:
         """Like ``maximise_flow``, but the others get max-min fair Mbit/s.
 
         The bounds are on the first level: the rate that every demand gets, unless it asks for
-        less. The flag says whether the higher levels are proven too. Without ``exact`` they are
-        approximated, which is far quicker on a large network.
+        less. The flag says whether the higher levels are proven too. With ``exact=False`` they
+        are approximated, which is far quicker on a large network. By default, as many are proven
+        as a fixed amount of work allows.
         """
         goal = self._limited(self._prepare(mbps, down, Effort(gap, deadline, progress)), required)
+        if exact is None:
+            return fairness.as_affordable(self._solver, goal, self._effort)
         return (fairness.exactly if exact else fairness.in_steps)(self._solver, goal, self._effort)
 
     @property

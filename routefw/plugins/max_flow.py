@@ -16,7 +16,7 @@ from routefw.paths import candidate_paths
 
 SIZE_LIMIT = SizeLimit(nodes=1000, demands=1_000_000)
 
-_MOST_FOR_EXACT = 25_000
+_EXACT = {"auto": None, "exact": True, "approximate": False}
 
 
 class Options(MethodOptions):
@@ -25,7 +25,7 @@ class Options(MethodOptions):
     paths: Annotated[int, Field(ge=1, le=1000)] | Literal["all"] = 4
     """How many of its shortest paths each demand may use, or all."""
     fairness: Literal["auto", "exact", "approximate"] = "auto"
-    """Prove every level of the fair rates, or only the lowest; auto: exact to 25,000 demands."""
+    """Prove every level of the fair rates, or only the lowest; auto: as many as is quick."""
     gap: float = Field(1e-7, ge=0, lt=1)
     """Stop each class once it is proven to be within this fraction of its optimum."""
     time_limit: float | None = Field(None, gt=0)
@@ -51,8 +51,7 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
         if options.objective == "total":
             classes[name] = _results("admitted_mbps", program.maximise_flow(**terms))
         else:
-            small = options.fairness == "auto" and len(demands) <= _MOST_FOR_EXACT
-            bounds, fair = program.share_fairly(exact=small or options.fairness == "exact", **terms)
+            bounds, fair = program.share_fairly(exact=_EXACT[options.fairness], **terms)
             classes[name] = _results("fair_level_mbps", bounds) | {"proven_fair": fair}
         admitted[turn] = program.admitted[turn]
     return Plan.from_arrays(

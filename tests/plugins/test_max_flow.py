@@ -7,6 +7,7 @@ import routefw
 from benchmarks.bench_max_flow import MOST_PERCENT
 from benchmarks.flow_cases import recount, repetita
 from routefw import Demand, InputError, Network, Scenario, Service
+from routefw.optimize.multipath import fairness
 from routefw.paths import candidate_paths
 from tests.networks import diamond_scenario
 from tests.optimize.path_oracle import PathLp, any_scenarios, plan_loads_mbps
@@ -88,6 +89,14 @@ def test_approximate_fair_rates_prove_the_lowest_level_and_come_close_above_it()
     peak, rates = recount(near)
     assert peak <= 1 + 1e-7
     assert np.exp(-abs(np.log(rates / rates_of(exact))).mean()) > 0.98
+
+
+def test_levels_beyond_the_allowance_of_work_are_approximated(monkeypatch):
+    monkeypatch.setattr(fairness, "_WORK", 0)
+    demands = [Demand("A", "C", 20), Demand("A", "B", 20), Demand("B", "A", 30)]
+    plan = solve(Scenario(CHAIN, demands), objective="fair")
+    assert rates_of(plan) == pytest.approx([5, 5, 10])
+    assert plan.metrics["gap"] == 0 and not plan.metrics["proven_fair"]
 
 
 @pytest.mark.usefixtures("corpus")

@@ -17,6 +17,9 @@ _FULL = 1 + 1e-8
 _MOST_STEPS, _LEAST_STEP = 60, 1.03
 _STEEPNESS = 8.0
 _TRIES = 3
+_MOST_FOR_EXACT = 25_000
+_WORK, _WORK_OF_A_PROGRAM = 30_000_000, 5000
+"""In commodities priced. Each round also solves a program, which costs as much as so many."""
 _CLOSEST = 1e-8
 
 
@@ -47,16 +50,28 @@ class _Cut(NamedTuple):
         return max(float(levels[short[0]]), 0.0) if len(short) else math.inf
 
 
-def exactly(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
+def as_affordable(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
+    """Exactly for as long as a fixed amount of work lasts, and from there in steps."""
+    count = len(goal.mbps)
+    if count > _MOST_FOR_EXACT:
+        return in_steps(solver, goal, effort)
+    return exactly(solver, goal, effort, _WORK / (count + _WORK_OF_A_PROGRAM))
+
+
+def exactly(
+    solver: Solver, goal: Goal, effort: Effort, most_rounds: float = math.inf
+) -> tuple[Bounds, bool]:
     """Find one level after another. Returns the bounds of the first, and whether all were found.
 
     Each level is tried at the highest that the cuts so far allow. If that does not fit, the prices
     that prove so are a new cut. If it does, whoever pays under the deciding cut is blocked.
+    After ``most_rounds`` of pricing, the levels that remain are approximated.
     """
+    rounds: list[str] = []
     rates, rising = goal.mbps.copy(), goal.optional.copy()
     top, level, full = float(rates[rising].max(initial=0)), 0.0, (goal.ceiling or 1) * _FULL
     cuts: list[_Cut] = []
-    first, fitting, quiet = None, solver.mix, Effort(0.0, effort.deadline, lambda _: None)
+    first, fitting, quiet = None, solver.mix, Effort(0.0, effort.deadline, rounds.append)
     if rising.any():
         # Smoothing finds good paths far sooner than the first linear program would.
         solver.solve(solver.goal(rates), effort._replace(gap=1e-3))
@@ -71,7 +86,7 @@ def exactly(solver: Solver, goal: Goal, effort: Effort) -> tuple[Bounds, bool]:
         if (peak := loaded.peak(loaded.loads_mbps(solver.mix))) > full:
             peak = solver.solve(loaded, quiet, smooth=False).upper
         if peak > full:
-            if effort.late:
+            if effort.late or (first and len(rounds) > most_rounds):
                 solver.adopt(fitting)
                 reached = np.where(rising, np.minimum(rates, level), rates)
                 _fill(solver, replace(goal, optional=rising), reached, level, effort)
