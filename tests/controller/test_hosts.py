@@ -191,3 +191,7 @@ def test_fragments_follow_their_connection_and_its_meter_and_others_do_not(lab, 
     assert metered.count("packet_in_count:3 ") == 2
     lab.start().apply(SOUTH, admitted_only=True)
     assert (passing(5000), passing(9, "10.0.1.3")) == ([3, 0, 3], [0, 0, 0])
+    first, *later = fragments(lab.site("A"), "10.0.1.1", 5000)
+    intruder = next(fragments(lab.site("A"), "10.0.1.1", 9))
+    seen = lab.inject(lab.site("A"), first, intruder, *later)
+    assert [at.bridge for at, _ in seen].count(lab.bridges["D"]) == 3

@@ -88,7 +88,7 @@ class OpenFlow:
 
     @property
     def labels(self) -> int:
-        return sum(map(self._fabric.numbers.count, ("label", "segment", "vlan")))
+        return self._fabric.numbers.count("label", "segment", "vlan")
 
     @property
     def edits(self) -> Tally:

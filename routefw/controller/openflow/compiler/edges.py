@@ -32,7 +32,12 @@ from routefw.controller.openflow.compiler.entries import (
     prefix,
     vlan_vid,
 )
-from routefw.controller.openflow.compiler.extensions import FIRST_FRAGMENT, LATER_FRAGMENT, UDP
+from routefw.controller.openflow.compiler.extensions import (
+    ADMITTED,
+    FIRST_FRAGMENT,
+    LATER_FRAGMENT,
+    UDP,
+)
 from routefw.controller.openflow.compiler.neighbours import Claim, Neighbours
 from routefw.controller.openflow.compiler.ruleset import RuleSet
 from routefw.model import Site
@@ -41,7 +46,7 @@ PORT_PRIORITY = 100
 
 _REQUEST, _REPLY = 1, 2
 _REPORT = Action("output", CONTROLLER)
-_LISTEN = Action("learn", HOSTS), _REPORT
+_LISTEN = Action("learn", "host"), _REPORT
 _ANSWER = (
     *_LISTEN,
     Action("move", ("eth_src", "eth_dst")),
@@ -61,11 +66,19 @@ _AT_EVERY_EDGE = (
     *(
         Flow(FRAGMENTS, 1, fields(eth_type=IPV4, ip_proto=UDP, ip_frag=part), (action,))
         for part, action in (
-            (FIRST_FRAGMENT, Action("learn", DATAGRAMS)),
+            (FIRST_FRAGMENT, Action("learn", "ports")),
             (LATER_FRAGMENT, Action("resubmit", DATAGRAMS)),
         )
     ),
+    Flow(
+        FRAGMENTS,
+        2,
+        fields(eth_type=IPV4, ip_proto=UDP, ip_frag=FIRST_FRAGMENT, reg0=ADMITTED),
+        (Action("learn", "admitted ports"),),
+    ),
 )
+CLAIM_FRAGMENTS = Action("reg0", ADMITTED), Action("resubmit", FRAGMENTS)
+"""For a connection's rule: if the packet is a first fragment, the rest are the connection's too."""
 
 
 def prefix_priority(addresses: Prefix) -> int:
@@ -93,7 +106,8 @@ class Edges:
 
     def _add_entry(self, dpid: int, site: Site, vpn_id: int) -> None:
         tag = vlan_vid(site.vlan)
-        enter = Action("resubmit", FRAGMENTS), *((Action("pop_vlan"),) if tag else ())
+        enter: Actions = Action("metadata", vpn_id), Action("resubmit", FRAGMENTS)
+        enter += (Action("pop_vlan"),) if tag else ()
         for kind, actions, table in (
             (IPV4, enter, INGRESS),
             (ARP, (Action("reg0", site.port),), ARP_REPLIES),

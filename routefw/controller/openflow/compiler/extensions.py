@@ -16,38 +16,49 @@ LEARNT = COOKIE + 1
 FIRST_FRAGMENT, LATER_FRAGMENT = 1, 3
 UDP = 17
 
-_ACTIONS = frozenset({"move", "push", "pop", "resubmit", "learn", "multipath", "reg0", "reg1"})
+_ACTIONS = frozenset(
+    {"move", "push", "pop", "resubmit", "learn", "multipath", "metadata", "reg0", "reg1"}
+)
 _FIELDS = frozenset({"ip_frag", "reg0", "reg1"})
 
 
 class Lesson(NamedTuple):
     """The flow that a switch learns from a packet. Each pair is its field, then the packet's."""
 
+    table: int
     constants: tuple[tuple[str, int], ...]
     matches: tuple[tuple[str, str], ...]
     loads: tuple[tuple[str, str, int], ...]
     """Also with the number of bits."""
     lifetime_s: int
+    priority: int = 1
     limit: int = 65_536
 
 
+_PORTS = Lesson(
+    DATAGRAMS,
+    constants=(("eth_type", IPV4),),
+    matches=tuple((name, name) for name in ("metadata", "ip_src", "ip_dst")),
+    loads=(("reg0", "udp_src", 16), ("reg1", "udp_dst", 16)),
+    lifetime_s=30,
+)
 LESSONS = {
     # From an ARP message: the MAC address of an IP address, in a VPN and behind the port in reg0.
-    HOSTS: Lesson(
+    "host": Lesson(
+        HOSTS,
         constants=(("eth_type", IPV4),),
         matches=(("metadata", "metadata"), ("reg0", "reg0"), ("ip_dst", "arp_spa")),
         loads=(("eth_dst", "arp_sha", 48),),
         lifetime_s=0,
     ),
     # From a first fragment: the ports of the fragments that follow it, which have none.
-    DATAGRAMS: Lesson(
-        constants=(("eth_type", IPV4),),
-        matches=tuple((name, name) for name in ("in_port", "vlan_tci", "ip_src", "ip_dst")),
-        loads=(("reg0", "udp_src", 16), ("reg1", "udp_dst", 16)),
-        lifetime_s=30,
-    ),
+    "ports": _PORTS,
+    # A switch learns too slowly to follow flows that take turns, so a connection's goes first.
+    "admitted ports": _PORTS._replace(lifetime_s=2, priority=2),
 }
-"""By the table that holds what is learnt. ``Action("learn", table)`` teaches it."""
+"""``Action("learn", name)`` teaches one."""
+ADMITTED = 1 << 16
+"""In reg0, where no port can be taken for it: the packet is a connection's."""
 
 
 def standard(flow: Flow) -> Flow | None:

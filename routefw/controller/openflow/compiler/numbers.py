@@ -43,8 +43,8 @@ class Numbers:
         self._taken: defaultdict[Pool, set[int]] = defaultdict(set)
         self._latest: dict[Pool, int] = {}
 
-    def count(self, kind: Kind) -> int:
-        return sum(len(taken) for pool, taken in list(self._taken.items()) if pool[1] == kind)
+    def count(self, *kinds: Kind) -> int:
+        return sum(len(taken) for pool, taken in list(self._taken.items()) if pool[1] in kinds)
 
     def hold(self, numbers: Mapping[Name, int]) -> None:
         for name, number in numbers.items():

@@ -75,10 +75,10 @@ def _action(action: Action) -> str:
     return kind if kind in ("pop_vlan", "dec_mpls_ttl") else f"{kind}:{value}"
 
 
-def _learn(table: int) -> str:
-    lesson = LESSONS[table]
+def _learn(name: str) -> str:
+    lesson = LESSONS[name]
     terms = [
-        f"table={table},priority=1,cookie={LEARNT:#x},delete_learned",
+        f"table={lesson.table},priority={lesson.priority},cookie={LEARNT:#x},delete_learned",
         f"hard_timeout={lesson.lifetime_s},limit={lesson.limit}",
         *(f"{field}={value}" for field, value in lesson.constants),
         *(f"{field}[]={source}[]" for field, source in lesson.matches),

@@ -5,7 +5,12 @@ from collections.abc import Iterator, Sequence
 from routefw.controller.intent.connection import PROTOCOLS, Connection, Match
 from routefw.controller.intent.inventory import link_ports
 from routefw.controller.intent.layout import Layout
-from routefw.controller.openflow.compiler.edges import PORT_PRIORITY, Edges, prefix_priority
+from routefw.controller.openflow.compiler.edges import (
+    CLAIM_FRAGMENTS,
+    PORT_PRIORITY,
+    Edges,
+    prefix_priority,
+)
 from routefw.controller.openflow.compiler.encoding import Encoding
 from routefw.controller.openflow.compiler.entries import (
     DELIVERY,
@@ -188,12 +193,15 @@ class _Compiler:
         for target in [match.target_address] if match.target_address else [s.prefix for s in sites]:
             narrowed = match._replace(target_address=target)
             priority = _CONNECTION_PRIORITY + _narrowness(narrowed)
-            for packets in _packets(narrowed, vpn_id):
-                self.rules.add(dpid, Flow(INGRESS, priority, packets, actions, meter))
+            for packets, first in _packets(narrowed, vpn_id):
+                self.rules.add(dpid, Flow(INGRESS, priority, packets, first + actions, meter))
 
 
-def _packets(match: Match, vpn_id: int) -> Iterator[Fields]:
-    """A later fragment has no ports. The switch has put those of the first one in registers."""
+def _packets(match: Match, vpn_id: int) -> Iterator[tuple[Fields, Actions]]:
+    """A connection's matches, each with what is done first.
+
+    A later fragment has no ports. The switch has put those of the first one in registers.
+    """
     between = {
         "metadata": vpn_id,
         "eth_type": IPV4,
@@ -202,9 +210,12 @@ def _packets(match: Match, vpn_id: int) -> Iterator[Fields]:
         "ipv4_dst": prefix(match.target_address or _ANYWHERE).value,
     }
     source, target = match.source_port or None, match.target_port or None
-    yield fields(**between, **{f"{match.protocol}_src": source, f"{match.protocol}_dst": target})
+    whole = fields(**between, **{f"{match.protocol}_src": source, f"{match.protocol}_dst": target})
     if match.protocol == "udp" and (source or target):
-        yield fields(**between, ip_frag=LATER_FRAGMENT, reg0=source, reg1=target)
+        yield whole, CLAIM_FRAGMENTS
+        yield fields(**between, ip_frag=LATER_FRAGMENT, reg0=source, reg1=target), ()
+    else:
+        yield whole, ()
 
 
 def _narrowness(match: Match) -> int:

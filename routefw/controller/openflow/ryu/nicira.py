@@ -12,11 +12,9 @@ KINDS = frozenset(_SUBTYPES)
 
 # A field's header ends with its length in bytes.
 _HEADERS = {
-    "in_port": 0x0002,
     "eth_dst": 0x0206,
     "eth_src": 0x0406,
     "eth_type": 0x0602,
-    "vlan_tci": 0x0802,
     "ip_src": 0x0E04,
     "ip_dst": 0x1004,
     "udp_src": 0x1602,
@@ -60,13 +58,13 @@ def _bits(field: str) -> int:
     return 8 * (_HEADERS[field] & 0xFF)
 
 
-def _learn(table: int) -> bytes:
-    constants, matches, loads, lifetime_s, limit = LESSONS[table]
+def _learn(name: str) -> bytes:
+    table, constants, matches, loads, lifetime_s, rank, limit = LESSONS[name]
 
     def whole(field: str) -> bytes:
         return struct.pack("!I2x", _HEADERS[field])
 
-    parts = [struct.pack("!2xHHQHB5xI4x", lifetime_s, 1, LEARNT, _DELETE_LEARNED, table, limit)]
+    parts = [struct.pack("!2xHHQHB5xI4x", lifetime_s, rank, LEARNT, _DELETE_LEARNED, table, limit)]
     parts += [struct.pack("!HH", _FROM_CONSTANT | 16, value) + whole(f) for f, value in constants]
     parts += [_bits(f).to_bytes(2) + whole(source) + whole(f) for f, source in matches]
     parts += [(_TO_LOAD | bits).to_bytes(2) + whole(source) + whole(f) for f, source, bits in loads]
@@ -92,5 +90,5 @@ def _read(subtype: int, body: bytes) -> Action:
         hashed, basis, last, _, field = _MULTIPATH.unpack_from(body)
         return Action(kind, (_HASH_NAMES[hashed], basis, last + 1, _FIELD_NAMES[field]))
     if kind == "learn":
-        return Action(kind, body[16])
+        return Action(kind, next((n for n in LESSONS if body.startswith(_learn(n))), None))
     return Action(kind, _FIELD_NAMES[_STACK.unpack_from(body)[0]])
