@@ -244,6 +244,7 @@ def test_a_study_file_is_the_command_and_gives_way_to_flags(tmp_path, cli):
     [
         ("lag: 1", "lgs: 1", 'line 9, lgs: unknown key "lgs"'),
         ("lag: 1", "lag: soon", "line 9, lag: expected a valid integer"),
+        ("lag: 1", "lag: [1", "not valid YAML"),
         ("lag: 1", "lag: -1", "line 9, lag: "),
         ("failures: links", "failures: link", "line 8, failures: "),
         ("load: 2", "lode: 2", r'line 4, networks\[1\].lode: unknown key "lode"'),

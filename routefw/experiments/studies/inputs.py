@@ -44,11 +44,12 @@ class Input:
             return False
         if not path.is_file() or path.stat().st_size > _MOST_STUDY_BYTES:
             return False
+        document = Document.open(path)
         try:
-            document = Document.open(path)
             tree = re.search("networks|methods", document.text) and document.tree
         except InputError:
-            return False  # Loading it as a network says what is wrong.
+            # Whichever reader gets it says what is wrong, but a study must not lose its methods.
+            return bool(re.search(rb"(?m)^(networks|methods)\b", document.data))
         keys = set(tree) if isinstance(tree, dict) else set()
         return "nodes" not in keys and bool(keys & {"networks", "methods"})
 
@@ -67,7 +68,8 @@ class Input:
         if not re.search(r"[-:.]", choice := str(arguments["matrix"]).strip()):
             return formats.load(self.source, **arguments)
         check_choice(choice)
-        whole = formats.load(self.source, **arguments | {"matrix": "all"})
+        arguments["matrix"] = "all"
+        whole = formats.load(self.source, **arguments)
         return pick(whole, choice, Document(whole.name))
 
     def _arguments(self) -> dict[str, Any]:
