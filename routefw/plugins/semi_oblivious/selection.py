@@ -44,7 +44,8 @@ def _from_trees(
     network, demands, done = scenario.network, scenario.demand_arrays, 0
     classes, forests = 2 * demands.services + demands.duplex, dict[bytes, Forest]()
     for number in np.unique(classes).tolist():
-        allowed, *limits = Limits.of(network, scenario.services[number // 2], bool(number % 2))
+        limits = Limits.of(network, scenario.services[number // 2], bool(number % 2))
+        allowed = limits.allowed
         if not allowed.any() or time.monotonic() >= deadline:
             continue
         if allowed.tobytes() not in forests:
@@ -61,7 +62,7 @@ def _from_trees(
                 progress(f"choosing paths from the trees: {done / len(demands):.0%}")
                 ends, done = (demands.sources[some], demands.targets[some]), done + len(some)
                 yield heaviest_paths(
-                    forests[allowed.tobytes()], network, some, *ends, count, *limits
+                    forests[allowed.tobytes()], network, some, *ends, count, limits
                 )
 
 

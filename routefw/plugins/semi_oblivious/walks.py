@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw import Network, RouteArrays, kernel
+from routefw.paths import Limits
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -28,18 +29,16 @@ def heaviest_paths(
     sources: Indices,
     targets: Indices,
     count: int,
-    hop_limit: float = math.inf,
-    delays_s: Floats | None = None,
-    max_delay_s: float = math.inf,
+    limits: Limits | None = None,
 ) -> RouteArrays:
     """For each demand, up to ``count`` paths within the limits, by the weight of their trees."""
     heads, trees, nodes = network.targets.copy(), len(forest.weights), len(network.nodes)
-    delays_s = np.zeros(len(heads)) if delays_s is None else np.array(delays_s)
+    _, hop_limit, delays_s, max_delay_s = limits or (None, math.inf, network.delays_s, math.inf)
     lengths, count = np.zeros((len(demands), min(count, trees)), np.int64), min(count, trees)
-    links = np.empty(lengths.size * min(nodes, int(min(hop_limit, nodes))), np.int32)
+    links = np.empty(lengths.size * int(min(hop_limit, nodes)), np.int32)
     room = np.empty((trees, nodes), np.int32), np.zeros(trees, np.int64), np.zeros(trees)
-    limits = float(hop_limit), delays_s, float(max_delay_s)
-    end = _choose(forest, heads, sources, targets, limits, room, np.full(nodes, -1), lengths, links)
+    bounds = float(hop_limit), delays_s.copy(), float(max_delay_s)
+    end = _choose(forest, heads, sources, targets, bounds, room, np.full(nodes, -1), lengths, links)
     found = np.flatnonzero(lengths)
     offsets = np.append(0, np.cumsum(lengths.ravel()[found]))
     return RouteArrays(demands[found // count], offsets, links[:end])
