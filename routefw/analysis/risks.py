@@ -1,6 +1,7 @@
 """How likely each link and shared-risk group is to be down."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
@@ -93,15 +94,18 @@ def _read(path: str | os.PathLike[str], ledger: _Ledger) -> None:
             ends = ",".join(filter(None, (row.text("source"), row.text("target"))))
             if not (name := ends or row.text("link") or row.text("srlg")):
                 raise InputError('name a "link", an "srlg", or a "source" and a "target"')
-            ledger.enter(name, _probability(table, row))
+            ledger.enter(unicodedata.normalize("NFC", name), _probability(table, row))
+        if not ledger.given:
+            raise InputError("the table has no rows")
     document.warn()
 
 
 def _probability(table: "Table", row: "Row") -> float:
+    from routefw.formats.text.table import NO_VALUE
     from routefw.formats.text.units import parse_number
 
     for column in ("probability", "availability"):
-        if cell := row.text(column):
+        if (cell := row.text(column)).lower() not in NO_VALUE:
             percent = cell.endswith("%") or "%" in table.columns[column].heading
             part = parse_number(table.decimals.plain(cell.rstrip("% "))) / (100 if percent else 1)
             _require_probability(part, f"the {column}, unless it has a % sign,")
