@@ -6,21 +6,13 @@ import routefw
 from routefw.cli.experiment_flags import parse_sweeps
 
 
-def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli):
-    methods = "--method", "shortest-path", "--method", "ecmp", "--sweep", "max-routes=1,1000"
-    done = cli(
-        "compare",
-        "example:ten-node-a",
-        *methods,
-        "--no-simulate",
-        "--workers",
-        1,
-        "--json",
-        status=1,
-    )
-    assert done.json["sweep"] == {"max-routes": [1, 1000]}
+def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli, probe):
+    methods = "--method", "shortest-path", "--plugin", probe.file, "--set", "notes=notes"
+    flags = "--sweep", "act=raise,well", "--no-simulate", "--workers", 0, "--json"
+    done = cli("compare", "example:ten-node-a", *methods, *flags, status=1)
+    assert done.json["sweep"] == {"act": ["raise", "well"]}
     assert [run["lsps"] for run in done.json["runs"]] == [45, 45, 45]
-    assert "ecmp at max-routes=1 failed: ECMP needs 45" in done.stderr
+    assert "probe at act=raise failed" in done.stderr
 
 
 @pytest.mark.parametrize(
