@@ -7,7 +7,6 @@ import argparse
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -84,22 +83,19 @@ def _beside_the_paper() -> Iterator[str]:
     shares = []
     for order in orders:
         network = Network(tuple(nodes[position] for position in order), links)
-        found = routefw.plan(
-            Scenario(network, scenario.demands, scenario.services), "mor-s2"
-        ).metrics
-        stages = found["initial"], found["heuristic"], found
-        revenues = [found["qos_revenue_bound"], *(stage["qos_revenue"] for stage in stages)]
-        of_offered = np.divide(revenues, found["qos_revenue_offered"])
-        shares.append([*of_offered, found["search"]["be_revenue_lost"]])
+        reordered = Scenario(network, scenario.demands, scenario.services)
+        found = routefw.plan(reordered, "mor-s2", options={"local_search": False}).metrics
+        revenues = found["qos_revenue_bound"], found["initial"]["qos_revenue"], found["qos_revenue"]
+        shares.append(np.divide(revenues, found["qos_revenue_offered"]))
     ours = [
         " to ".join(dict.fromkeys(f"{share:.1%}" for share in (min(each), max(each))))
         for each in zip(*shares, strict=True)
     ]
     offered = PAPER_FINAL / np.average(1 - np.array(PAPER_BLOCKING), weights=PAPER_TRAFFIC)
     theirs = [f"{revenue / offered:.1%}" for revenue in (PAPER_BOUND, PAPER_INITIAL, PAPER_FINAL)]
-    names = "Bound", "Initial", "Heuristic", "With search", "Best-effort revenue lost to the search"
+    rows = zip(("Bound", "Initial", "Heuristic"), theirs, ours, strict=True)
     header = ["Share of offered, α = 0", "Published, on M1", f"Ours, in {NODE_ORDERS} node orders"]
-    yield from _table(header, [list(row) for row in zip_longest(names, theirs, ours, fillvalue="")])
+    yield from _table(header, list(map(list, rows)))
 
 
 def _compensated(scenario: Scenario, alpha: float) -> Scenario:
