@@ -218,7 +218,7 @@ def _describe_type(kind: Any, seen: set[int]) -> object:
     if isinstance(kind, types.Dispatcher):
         return _describe(kind.dispatcher, seen)
     if isinstance(kind, types.BaseTuple):
-        return _describe((getattr(kind, "instance_class", None), list(kind)), seen)
+        return _describe((getattr(kind, "instance_class", None), getattr(kind, "types", ())), seen)
     return str(kind), _describe(getattr(kind, "dtype", None), seen)
 
 

@@ -87,11 +87,11 @@ def _reserve_stdout() -> None:
 
     Compiled libraries such as HiGHS print past Python, and one line would spoil ``--json``.
     """
-    ours, is_named = sys.stdout, any(argument.endswith(_STDOUT_FILES) for argument in sys.argv)
-    if ours is None or ours is not sys.__stdout__ or sys.__stderr__ is None or is_named:
+    ours, is_named = sys.__stdout__, any(argument.endswith(_STDOUT_FILES) for argument in sys.argv)
+    if ours is None or sys.stdout is not ours or sys.__stderr__ is None or is_named:
         return
     ours.flush()
-    buffering = 1 if sys.__stdout__.line_buffering or sys.__stdout__.write_through else -1
+    buffering = 1 if ours.line_buffering or ours.write_through else -1
     sys.stdout = os.fdopen(os.dup(1), "w", buffering, ours.encoding)
     os.dup2(2, 1)
 

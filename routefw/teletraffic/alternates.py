@@ -160,8 +160,8 @@ def _over_a_holding_time(
     holding time, would swing far more than the load on the links does.
     """
     newest, interval_s = measurements.offered_erlangs, measurements.interval_s
-    erlangs: Floats
-    erlangs, measured_s = memory.get("smoothed", (newest, 0.0))
+    so_far: tuple[Floats, float] = memory.get("smoothed", (newest, 0.0))
+    erlangs, measured_s = so_far
     if interval_s > 0:
         measured_s += interval_s
         holding_s = np.array([scenario.calls(s.name).holding_s for s in scenario.services])

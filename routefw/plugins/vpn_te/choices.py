@@ -68,7 +68,7 @@ class Choices:
 
 def is_quick(job: Job, demands: Indices) -> bool:
     """Whether an integer program over these demands takes no more than seconds."""
-    in_vpns = np.count_nonzero(job.scenario.demand_arrays.vpns[demands] >= 0)
+    in_vpns = int(np.count_nonzero(job.scenario.demand_arrays.vpns[demands] >= 0))
     return len(demands) <= _QUICK_DEMANDS and in_vpns <= _QUICK_VPN_DEMANDS
 
 
@@ -91,7 +91,8 @@ def list_choices(layout: Layout, demands: Indices, highest: float = math.inf) ->
             "case has more. Give its services hop limits, or use the heuristic, with gamma in "
             "place of lsp_limit"
         )
-    owners, paths = [], []
+    owners: list[int] = []
+    paths: list[Path] = []
     for demand, shortest in found.items():
         kept = dict.fromkeys(
             [*shortest[: few if left < 0 else None], *layout.shares.get(demand, ())]
