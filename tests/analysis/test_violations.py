@@ -29,7 +29,8 @@ def test_every_broken_constraint_is_listed_and_no_other(plan):
     plan = plan.replace(scenario=plan.scenario.replace(network=network, services=[service]))
     expected = set()
     for trunk in plan.trunks:
-        for path in (route.links for route in trunk.routes if trunk.admitted):
+        usable = [route for route in trunk.routes if route.share or route.role != "primary"]
+        for path in (route.links for route in usable if trunk.admitted):
             both = path + network.mirror(path) if trunk.demand.duplex else path
             broken = {
                 "hop_limit": len(path) > 1,
