@@ -1,7 +1,7 @@
 """``routefw simulate``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,7 +37,7 @@ def simulate(
     from routefw.simulation import write_trace
 
     require_writable(record)
-    arguments = flags.arguments() | {"restore": restore}
+    arguments: dict[str, Any] = flags.arguments() | {"restore": restore}
     start, method, options = choice.subject(source, steady=True)
     if trace:
         arguments["trace"] = source.read_trace(trace, start)

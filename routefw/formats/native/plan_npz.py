@@ -52,7 +52,8 @@ def write(plan: Plan) -> bytes:
     names = {"reasons": list(reasons), "vpns": demands.vpn_names}
     members["names"] = np.frombuffer(json.dumps(names).encode(), np.uint8)
     members["plan"] = np.frombuffer(dump_json(plan_json.settings(plan) | header), np.uint8)
-    np.savez(content := io.BytesIO(), **{name: _narrowed(a) for name, a in members.items()})
+    members = {name: _narrowed(values) for name, values in members.items()}
+    np.savez(content := io.BytesIO(), **members)
     return content.getvalue()
 
 

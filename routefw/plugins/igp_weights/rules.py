@@ -39,7 +39,7 @@ class Rules:
 
     def permit(self, weights: Floats) -> bool:
         most = self._options.max_changes
-        return most is None or np.count_nonzero(weights != self._network.weights) <= most
+        return most is None or int((weights != self._network.weights).sum()) <= most
 
     def together(self, link: int) -> list[int]:
         """The links that share a weight with this one."""

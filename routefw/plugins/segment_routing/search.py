@@ -29,7 +29,7 @@ def search(
     problem = Problem(steps.layout, *matrix, steps.spent, steps.kinds, steps.first_rows, mbps, odds)
     state = State(steps.plain.copy(), steps.utilization(steps.whole(steps.plain)))
     best = State(state.rows.copy(), state.utilization.copy())
-    moves = min(moves, _MOVES_FOR_A_DEMAND * np.count_nonzero(mbps)) // len(_SHARPNESS)
+    moves = min(moves, _MOVES_FOR_A_DEMAND * int(np.count_nonzero(mbps))) // len(_SHARPNESS)
     for stage, sharpness in enumerate(_SHARPNESS.tolist()):
         least = best.utilization.max(initial=0)
         if least <= good_enough or time.monotonic() >= deadline:

@@ -114,4 +114,5 @@ class _Master:
             np.append(left[staying], moved[used]),
         )
         rows = np.vstack([steps.plain[staying], self._rows[used]])
-        return Lists(demands, rows, shares / np.bincount(demands, shares)[demands])
+        totals = np.asarray(np.bincount(demands, shares), np.float64)
+        return Lists(demands, rows, shares / totals[demands])

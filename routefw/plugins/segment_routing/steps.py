@@ -126,7 +126,7 @@ def _spent(limits: Limits, igp: EcmpLoads) -> Floats:
 
     hops = worst(np.full(len(limits.allowed), float(limits.hops < np.inf)))
     delay = worst(limits.delays_s / limits.max_delay_s)
-    barred = (worst(1.0 * ~limits.allowed) > 0) | np.append(
+    barred = (worst(np.where(limits.allowed, 0.0, 1.0)) > 0) | np.append(
         np.isinf(igp.distances), ~limits.allowed
     )
     # Half a hop of slack keeps rounding from refusing a list that meets the limit exactly.
