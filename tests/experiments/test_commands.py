@@ -8,7 +8,7 @@ from routefw.cli.experiment_flags import parse_sweeps
 
 def test_compare_prints_the_runs_that_finished_and_fails_if_one_did_not(cli, probe):
     methods = "--method", "shortest-path", "--plugin", probe.file, "--set", "notes=notes"
-    flags = "--sweep", "act=raise,well", "--no-simulate", "--workers", 0, "--json"
+    flags = "--sweep", "act=raise,well", "--no-simulate", "--workers", 1, "--json"
     done = cli("compare", "example:ten-node-a", *methods, *flags, status=1)
     assert done.json["sweep"] == {"act": ["raise", "well"]}
     assert [run["lsps"] for run in done.json["runs"]] == [45, 45, 45]
