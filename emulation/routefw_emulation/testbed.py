@@ -18,10 +18,10 @@ from routefw.model import Decision, Fault, InputError, Inventory, Plan, Request,
 from routefw_emulation.backends.base import Backend, UnsupportedError
 from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
+from routefw_emulation.backends.mishaps import Mishaps
 from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
-from routefw_emulation.backends.relay import Relay
 from routefw_emulation.backends.rootless import RootlessBackend
-from routefw_emulation.backends.wiring import Port, Wiring
+from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs, wait_until
 from routefw_emulation.traffic.capture import Capture
 from routefw_emulation.traffic.lanes import lanes_of, round_trips
@@ -72,15 +72,10 @@ class Testbed:
         self.wiring = Wiring(plan.scenario.network, self.inventory)
         self.plan = plan
         """The plan that was applied last."""
-        self.faults: list[Fault] = []
-        """The faults in force."""
         self.calls: dict[Hashable, Flow] = {}
         """The packets of each connection that was ever requested."""
         self.notes: list[str] = []
         self._flow_numbers, self._call_numbers = count(plan.seed * 7919), count()
-        self._relays: dict[str, Relay] = {}
-        self._silent: set[str] = set()
-        self._swapped: set[frozenset[Port]] = set()
         self._resources = ExitStack()
         try:
             flags = [*(["--manual-clock"] if manual_clock else []), *serve_flags]
@@ -111,6 +106,8 @@ class Testbed:
         self.progress(f"building {len(self.wiring.bridges)} switches with backend {kind.name}")
         self._process = ControllerProcess(self.ovs.sandbox, methods, flags)
         self.backend = kind(self.ovs, self.wiring)
+        self._mishaps = Mishaps(self.backend, self._process)
+        self._resources.callback(self._mishaps.close)
         if capture:
             self._resources.callback(capture.close)
             self.backend.observers.append(capture.record)
@@ -145,11 +142,12 @@ class Testbed:
     @property
     def down(self) -> frozenset[int]:
         """The links that the faults in force, or swapped cables, have taken down."""
-        swapped = {port for pair in self._swapped for port in pair}
-        return self._cut() | self.wiring.links_on(swapped)
+        return self._mishaps.down
 
-    def _cut(self) -> frozenset[int]:
-        return frozenset(link for f in self.faults for link in f.links(self.wiring.network))
+    @property
+    def faults(self) -> list[Fault]:
+        """The faults in force."""
+        return self._mishaps.faults
 
     def bridge(self, node: str) -> str:
         """A node's bridge, to give to ``bed.ovs.ofctl``."""
@@ -211,7 +209,7 @@ class Testbed:
         fault = parse_fault(fault) if isinstance(fault, str) else fault
         if fault.kind == "replan":
             raise InputError(f'"{fault.name}" is no failure; give the new plan to apply()')
-        self._set_faults([*self.faults, fault])
+        self._mishaps.set_faults([*self.faults, fault])
 
     def repair(self, fault: Fault | str) -> None:
         """Undo ``fail``."""
@@ -219,65 +217,22 @@ class Testbed:
         if fault not in self.faults:
             raise InputError(f'fault "{fault.name}" is not in force')
         position = self.faults.index(fault)
-        self._set_faults(self.faults[:position] + self.faults[position + 1 :])
-
-    def _set_faults(self, faults: list[Fault]) -> None:
-        for fault in faults:
-            fault.links(self.wiring.network)
-        was_down, was_off = self.wiring.ports_of(self._cut()), self._bridges_off()
-        self.faults = faults
-        down, off = self.wiring.ports_of(self._cut()), self._bridges_off()
-        if cut := down - was_down:
-            self.backend.set_ports(cut, up=False)
-        for bridge in off - was_off:
-            self.ovs.wipe(bridge)
-        for bridge in was_off - off:
-            relay = self._relays.get(bridge)
-            self.ovs.connect(relay.address if relay else self._process.openflow, bridge)
-        if mended := was_down - down:
-            self.backend.set_ports(mended, up=True)
-        if any(fault.kind == "controller" for fault in faults):
-            self._process.kill()
-        elif not self._process.running:
-            self._process.start()
-
-    def _bridges_off(self) -> set[str]:
-        return {self.bridge(fault.target) for fault in self.faults if fault.kind == "switch"}
+        self._mishaps.set_faults(self.faults[:position] + self.faults[position + 1 :])
 
     def swap_cables(self, node: str, one: str, other: str) -> None:
         """Exchange the cables from a node to two of its neighbours. Doing it again undoes it."""
-        wiring = self.wiring
-        ports = frozenset(wiring.port_towards(node, neighbour) for neighbour in (one, other))
-        links = wiring.links_on(ports)
-        if len(ports) < 2 or any(links & wiring.links_on(p) for p in self._swapped - {ports}):
-            raise InputError(f'"{node}" has no two unswapped cables to "{one}" and "{other}"')
-        plugged = wiring.ports_of(links) - wiring.ports_of(self._cut())
-        self.backend.set_ports(plugged, up=False)
-        self.backend.swap(*ports)
-        self._swapped ^= {ports}
-        self.backend.set_ports(plugged, up=True)
+        self._mishaps.swap_cables(node, one, other)
 
     def silence(self, *nodes: str, silent: bool = True) -> None:
         """Let nothing pass between switches and the controller, and tell neither; or end that.
 
         The first call for a switch makes it reconnect, through a relay.
         """
-        bridges = [self.bridge(node) for node in nodes]
-        self._add_relays(set(bridges) - self._relays.keys())
-        for bridge in bridges:
-            self._relays[bridge].set_silent(silent)
-        self._silent = self._silent.union(nodes) if silent else self._silent.difference(nodes)
-
-    def _add_relays(self, bridges: set[str]) -> None:
-        for bridge in bridges:
-            relay = Relay(self.ovs.folder / f"{bridge}.relay", self._process.openflow_socket)
-            self._resources.callback(relay.close)
-            self._relays[bridge] = relay
-        for bridge in (on := bridges - self._bridges_off()):
-            self.ovs.connect(self._relays[bridge].address, bridge)
-        if on and self.controller_running:
-            wait_until(lambda: all(self._relays[b].sessions for b in on), "switches to reconnect")
+        for node in nodes:
+            self.bridge(node)
+        if self._mishaps.add_relays(nodes):
             self.settle()
+        self._mishaps.set_silent(nodes, silent)
 
     def settle(self, timeout_s: float = _LONGEST_REACTION_S) -> None:
         """Wait until the controller, if it is running, has seen and dealt with every fault."""
@@ -290,9 +245,10 @@ class Testbed:
     def _is_aware(self) -> bool:
         status, wiring = self.controller.status(brief=True), self.wiring
         dead = wiring.ports_of(x.id for x in status.links if x.state not in ("up", "drained"))
-        unheard = {link for node in self._silent for link in wiring.network.links_at(node)}
-        connected = {wiring.bridges.get(each.name) for each in status.switches if each.connected}
-        on = set(wiring.dpids) - self._bridges_off() - set(map(self.bridge, self._silent))
+        silent, off = self._mishaps.silent, self._mishaps.off
+        unheard = {link for node in silent for link in wiring.network.links_at(node)}
+        connected = {each.name for each in status.switches if each.connected}
+        on = wiring.bridges.keys() - off - silent
         return dead == wiring.ports_of(self.down | unheard) and connected == on
 
     def _is_settled(self) -> bool:
