@@ -20,7 +20,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, overload
 
 import numba
@@ -198,12 +198,11 @@ def _describe(value: Any, seen: set[int]) -> object:
     if isinstance(value, CodeType):
         return _read(value)[0]
     function = inspect.unwrap(value) if callable(value) else None
-    if not isinstance(function, FunctionType | BuiltinFunctionType):
+    if not hasattr(function, "__qualname__"):
         return repr(value)
-    name = function.__module__, function.__qualname__
-    if not isinstance(function, FunctionType) or id(value) in seen:
-        return name
-    if str(function.__module__).partition(".")[0] in _LIBRARIES:
+    name = str(getattr(function, "__module__", None)), getattr(function, "__qualname__", None)
+    is_library = name[0].partition(".")[0] in _LIBRARIES
+    if not isinstance(function, FunctionType) or is_library or id(value) in seen:
         return name
     seen.add(id(value))
     code, global_names = _read(function.__code__)
