@@ -12,7 +12,7 @@ from tests.emulation.cases import FULL, both_ways
 
 # A stock host doubts a neighbour after 15 to 45 s, and gives it up 8 s later.
 OUTAGE_S = 120 if FULL else 3
-SHORT_TIMERS = "base_reachable_time_ms=300", "delay_first_probe_time=0", "retrans_time_ms=200"
+SHORT_TIMERS = "base_reachable", 300, "delay_probe", 0, "retrans", 200
 PINGS_PER_S = 20
 
 
@@ -28,8 +28,8 @@ def test_stock_hosts_lose_nothing_while_the_controller_is_dead(ring_bed, monkeyp
     sites = bed.flow("A", "D")[:2]
     a, d = ports = [bed.wiring.port(site) for site in sites]
     for port in () if FULL else ports:
-        table = f"net.ipv4.neigh.{bed.wiring.hosts[port].name}-eth0"
-        bed.backend.run_on_host(port, "sysctl", *(f"{table}.{each}" for each in SHORT_TIMERS))
+        table = "name", "arp_cache", "dev", f"{bed.wiring.hosts[port].name}-eth0"
+        bed.backend.run_on_host(port, "ip", "ntable", "change", *table, *SHORT_TIMERS)
     assert ping(bed, a, sites[1].address, 1) == 1
 
     replies = []
