@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 
+import routefw
 from routefw_emulation.sandbox import wait_until
 from routefw_emulation.traffic.frames import SMALLEST_BYTES
 from routefw_emulation.traffic.probing import Stream
@@ -106,3 +107,18 @@ def test_status_stays_true_and_nothing_leaks_whatever_happens(routefw_testbed):
             print(" ".join(str(bed.controller.status()).split()))
         raise
     print(f"{soak.age_s:.0f} s: {dict(soak.counts)}")
+
+
+@pytest.mark.openvswitch
+def test_each_invariant_can_fail(routefw_testbed):
+    # On a manual clock, the controller waits to be told of a change.
+    plan = routefw.plan(lab.SCENARIO)
+    bed = routefw_testbed(plan, backend="rootless", manual_clock=True)
+    bed.admit("forgotten", routefw.Request("C", "D", 1.0, 1.0, "voice"))
+    bed.ovs.ofctl("add-flow", bed.bridge("D"), "priority=60000,ip,actions=drop")
+    bed.fail("link:A,B")
+    bed.settle()
+    status, events = bed.controller.status(), Events(bed, [plan], Random(0), print)
+    assert "forgotten is said to be up" in "".join(invariants.up_carries_packets(bed, status))
+    assert "has a live path" in "".join(invariants.what_can_be_up_is_up(bed, status, ()))
+    assert "forgotten is there" in "".join(invariants.nothing_has_leaked(bed, status, events))
