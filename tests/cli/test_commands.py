@@ -22,7 +22,7 @@ def test_a_saved_plan_has_the_documented_fields_and_evaluates_the_same(cli, tmp_
             for link in route["links"]:
                 loads[link] += trunk["bandwidth_mbps"] * route["share"]
     busiest = max(loads[k["id"]] / k["capacity_mbps"] for k in saved["scenario"]["links"])
-    assert (saved["format"], saved["method"]) == (1, "ecmp")
+    assert (saved["format"], saved["method"]) == (2, "ecmp")
     assert planned["max_utilization"] == pytest.approx(busiest)
     assert planned["bandwidth_usage_mbps"] == pytest.approx(sum(loads.values()))
 
@@ -57,7 +57,7 @@ def test_bad_input_exits_2_with_one_line_and_one_json_object(cli, arguments, mes
 
 def test_a_failed_plan_leaves_the_old_file_alone(cli, tmp_path):
     (tmp_path / "plan.json").write_text("precious")
-    cli("plan", ABILENE, "--method", "ecmp", "--set", "max_routes=5", "-o", "plan.json", status=1)
+    cli("plan", ABILENE, "--method", "vpn-te", "--load", "100", "-o", "plan.json", status=1)
     assert (tmp_path / "plan.json").read_text() == "precious"
 
 

@@ -114,5 +114,5 @@ class _Master:
             np.append(left[staying], moved[used]),
         )
         rows = np.vstack([steps.plain[staying], self._rows[used]])
-        totals = np.asarray(np.bincount(demands, shares), np.float64)
-        return Lists(demands, rows, shares / totals[demands])
+        totals = np.bincount(demands, shares)
+        return Lists(demands, rows, np.asarray(shares / totals[demands], np.float64))
