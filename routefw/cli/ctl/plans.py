@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import routefw
-from routefw.cli.choice import MethodChoice, Settings, method_names, parse_settings, planned
+from routefw.cli.choice import (
+    MethodChoice,
+    Settings,
+    method_names,
+    parse_settings,
+    planned,
+    warn_of_peak,
+)
 from routefw.cli.ctl.remote import Remote, RequestId, Wait, printable
 from routefw.cli.groups import OptionGroup
 from routefw.cli.output import print_json, progress, require_writable
@@ -141,6 +148,7 @@ def compute(
         computed = client.compute_plan(
             method, parse_settings(settings), seed, request_id=request_id
         )
+    warn_of_peak(computed)
     _show_plan(computed, output, remote)
 
 
