@@ -16,7 +16,10 @@ def count_lsps(plan: Plan) -> int:
     demands, size = scenario.demand_arrays, len(scenario.network.nodes)
     kinds = (demands.services * size + demands.sources) * size + demands.targets
     ordered = np.sort(kinds[np.append(routes.demands, lists.demands)])
-    has_rivals = np.isin(kinds, ordered[1:][ordered[1:] == ordered[:-1]])
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated) and not len(lists):
+        return len(routes)
+    has_rivals = np.isin(kinds, repeated)
     rivals = [routes.take(has_rivals[routes.demands])]
     count = float(len(routes) - len(rivals[0]))
     if len(lists):

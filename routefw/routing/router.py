@@ -242,7 +242,7 @@ class Router:
         demand = self._demands.get((request.target, request.source, *request.key[2:]))
         return demand if demand is not None and scenario.demand_arrays.duplex[demand] else None
 
-    def _booking(self, request: Request, decision: Decision, *, sound: bool = False) -> Booking:
+    def _booking(self, request: Request, decision: Decision, sound: bool = False) -> Booking:
         try:
             links = self._sound_paths[
                 decision.links, request.source, request.target, request.duplex
