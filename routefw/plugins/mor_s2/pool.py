@@ -145,6 +145,7 @@ class _Finder:
 
     def _count_hops(self, duplex: bool, width: float) -> Floats:
         network, wide = self._network, self._widths[duplex] >= width
-        ends = network.sources[wide], network.targets[wide]
+        # scipy 1.14 searches only graphs with 32-bit indices.
+        ends = network.sources[wide].astype(np.int32), network.targets[wide].astype(np.int32)
         graph = csr_array((np.ones(wide.sum()), ends), shape=(len(network.nodes),) * 2)
         return np.asarray(csgraph.shortest_path(graph, unweighted=True))

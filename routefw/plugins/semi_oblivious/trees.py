@@ -67,7 +67,8 @@ def _shortest_paths(
     # Of parallel links only the shortest counts; a sparse matrix would add them up.
     pairs = network.sources[links] * nodes + network.targets[links]
     links = links[np.unique(pairs, return_index=True)[1]]
-    sources, targets = network.sources[links], network.targets[links]
+    # scipy 1.14 searches only graphs with 32-bit indices.
+    sources, targets = (end[links].astype(np.int32) for end in (network.sources, network.targets))
     backward = sparse.csr_array((lengths[links], (targets, sources)), (nodes, nodes))
     distances, next_nodes = dijkstra(backward, return_predecessors=True)
     between = np.zeros((nodes, nodes), np.int32)
