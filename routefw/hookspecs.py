@@ -42,9 +42,11 @@ Progress = Callable[[str], None]
 class MethodOptions(BaseModel):
     """Base of a method's ``Options``. A field's docstring is its help text."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+# Only for the subclasses: pydantic would parse this file at every start, to find no field.
+MethodOptions.model_config["use_attribute_docstrings"] = True
 
 
 class SizeLimit(NamedTuple):

@@ -27,7 +27,9 @@ def note_oddities(scenario: Scenario, document: Document) -> None:
 
 def _check_capacities(scenario: Scenario, document: Document) -> None:
     capacities = scenario.network.capacities_mbps
-    typical, most = float(np.median(capacities)), float(capacities.max())
+    ordered = np.sort(capacities)  # np.median would import numpy.ma at every start.
+    middle = len(ordered) // 2
+    typical, most = float(ordered[middle] + ordered[~middle]) / 2, float(ordered[-1])
     bare = BARE_RATES in document.notes or document.unit
     if most >= _BEYOND_ANY_MBPS or (bare and typical > _FASTEST_MBPS):
         unit = "bit/s" if most >= _BEYOND_ANY_MBPS else "kbit/s"

@@ -1,6 +1,11 @@
 """Results for people: terminal tables and the HTML report."""
 
-from routefw.report.page import write_report
-from routefw.report.terminal import print_tables
+from typing import TYPE_CHECKING
 
-__all__ = ["print_tables", "write_report"]
+from routefw._lazy import export_lazily
+
+if TYPE_CHECKING:
+    from routefw.report.page import write_report as write_report
+    from routefw.report.terminal import print_tables as print_tables
+
+export_lazily(__name__, {".page": "write_report", ".terminal": "print_tables"})
