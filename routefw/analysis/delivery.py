@@ -7,7 +7,7 @@ import numpy as np
 from routefw.analysis.passing import of_reverses, passing_legs, passing_shares, usable_links
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sums
-from routefw.model.route_arrays import mirrored
+from routefw.model.route_arrays import link_marks, mirrored
 from routefw.routing import RoutesInForce
 
 _SETTLED = 1e-10
@@ -69,7 +69,7 @@ class _Arrivals:
         self._network = force.plan.scenario.network
         duplex = force.plan.scenario.demand_arrays.duplex[routes.demands]
         # Routes that meet the same links in the same order fare alike, and most of them do.
-        marks = np.random.default_rng(0).random(len(self._network.links))
+        marks = link_marks(self._network)
         places = np.arange(len(routes.links)) - np.repeat(routes.offsets[:-1], routes.lengths)
         owners = np.repeat(np.arange(len(routes)), routes.lengths)
         kinds = sums(owners, np.sin(marks[routes.links] * 1e3 * (places + 1)), len(routes))

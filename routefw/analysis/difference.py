@@ -15,7 +15,7 @@ from routefw.analysis.moves import moved_shares
 from routefw.analysis.records import LISTED, ROWS_SHOWN, first_rows, key_fields
 from routefw.model import InputError, Plan, Scenario, Table
 from routefw.model.arrays import Floats, Mask, sums
-from routefw.model.route_arrays import PRIMARY
+from routefw.model.route_arrays import PRIMARY, link_marks
 from routefw.routing import RoutesInForce, plan_problem, routes_in_force
 
 _ROUTES_NAMED = 3
@@ -167,7 +167,7 @@ class Difference:
 def _fallbacks(plan: Plan) -> Floats:
     """By demand, a number that tells its backups and alternates, in order, from any others."""
     routes = plan.arrays.routes.take(plan.arrays.routes.roles != PRIMARY)
-    marks = np.random.default_rng(0).random(len(plan.scenario.network.links))
+    marks = link_marks(plan.scenario.network)
     kinds = 2 * routes.demands + routes.roles
     order = np.argsort(kinds, kind="stable")
     places = np.arange(len(routes)) - np.searchsorted(kinds[order], kinds[order])

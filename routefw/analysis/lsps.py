@@ -3,6 +3,7 @@
 import numpy as np
 
 from routefw.model import Plan, RouteArrays
+from routefw.model.route_arrays import link_marks
 from routefw.model.steering import MAX_ROUTES
 
 
@@ -29,6 +30,5 @@ def count_lsps(plan: Plan) -> int:
             counts = counts[~compared]
         count += counts.sum()
     joined = RouteArrays.join(rivals)
-    # A sum of random numbers over its links tells a route from its few rivals.
-    marks = joined.total(np.random.default_rng(0).random(len(scenario.network.links)))
+    marks = joined.total(link_marks(scenario.network))
     return int(min(count, 2.0**63)) + len(np.unique(kinds[joined.demands] + 1j * marks))

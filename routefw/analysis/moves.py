@@ -6,6 +6,7 @@ from routefw.analysis.passing import passing_shares
 from routefw.analysis.walking import Walker, route_counts
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, spans, sums
+from routefw.model.route_arrays import link_marks
 from routefw.routing import RoutesInForce
 
 _NOISE = 1e-10
@@ -36,7 +37,7 @@ def moved_shares(before: RoutesInForce, after: RoutesInForce) -> Floats:
 def differs(before: RoutesInForce, after: RoutesInForce) -> Mask:
     """By demand, whether its routes or their shares are not the same."""
     # With random factors, two routings pass the same part only if they use the same routes.
-    factors = 1 + np.random.default_rng(0).random(len(before.plan.scenario.network.links)) / 8
+    factors = 1 + link_marks(before.plan.scenario.network) / 8
     one, other = (passing_shares(side, factors, side.explicit) for side in (before, after))
     return np.abs(one - other) > 1e-13 * one
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from routefw.model.arrays import Floats, Ints, Mask, column, offsets_of
+from routefw.model.arrays import Floats, Ints, Mask, column, offsets_of, sealed
 from routefw.model.errors import InputError, unknown
 from routefw.model.network import Network
 from routefw.model.route_arrays import (
@@ -65,6 +65,11 @@ class PlanArrays:
             unrouted=column("unrouted", unrouted, np.int64, len(reasons)),
             reasons=tuple(reasons),
         )
+
+    @cached_property
+    def routed(self) -> Mask:
+        """By demand, whether it has a trunk."""
+        return sealed(np.bincount(self.trunks, minlength=len(self.admitted)) > 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))

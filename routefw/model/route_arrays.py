@@ -94,9 +94,13 @@ class _Rows:
 
     def of(self, demands: ArrayLike) -> Self:
         """The rows of some demands. They must be in order of demand already, as in a plan."""
+        return self.take(self.rows_of(demands))
+
+    def rows_of(self, demands: ArrayLike) -> Ints:
+        """The numbers of the rows that ``of`` takes."""
         wanted = np.atleast_1d(np.asarray(demands, np.int64))
         first = np.searchsorted(self.demands, wanted)
-        return self.take(spans(first, np.searchsorted(self.demands, wanted, "right") - first))
+        return spans(first, np.searchsorted(self.demands, wanted, "right") - first)
 
     def renumbered(self, positions: Ints) -> Self:
         """Demand *d* becomes ``positions[d]``. Where that is -1, its rows are left out."""
@@ -216,6 +220,11 @@ def loads_on(routes: RouteArrays, mbps: Floats, duplex: Mask, network: Network) 
     if duplex.any():
         loads += mirrored(routes.link_totals(mbps * duplex, size), network)
     return loads
+
+
+def link_marks(network: Network) -> Floats:
+    """A fixed random number for each link. Their sum over a route tells it from other routes."""
+    return np.random.default_rng(0).random(len(network.links))
 
 
 def mirrored(per_link: Floats, network: Network) -> Floats:

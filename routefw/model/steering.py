@@ -98,7 +98,7 @@ class Steering:
 
     def routes(self, demands: Ints | None = None) -> RouteArrays:
         """The explicit routes of some demands, or of all. Refuses more than memory can hold."""
-        rows = np.arange(len(self.lists)) if demands is None else self._rows_of(demands)
+        rows = np.arange(len(self.lists)) if demands is None else self.lists.rows_of(demands)
         counts = self.route_counts[rows]
         if (total := counts.sum()) > MAX_ROUTES:
             worst = self.scenario.demand(int(self.lists.demands[rows[counts.argmax()]]))
@@ -109,10 +109,6 @@ class Steering:
             )
         cuts = np.searchsorted(counts.cumsum(), range(_ROUTES_AT_ONCE, int(total), _ROUTES_AT_ONCE))
         return RouteArrays.join(self._expand(part) for part in np.split(rows, cuts) if len(part))
-
-    def _rows_of(self, demands: Ints) -> Ints:
-        first = np.searchsorted(self.lists.demands, demands)
-        return spans(first, np.searchsorted(self.lists.demands, demands, "right") - first)
 
     def _expand(self, rows: Ints) -> RouteArrays:
         """A list's route number *n*, written in mixed radix, picks one path for each segment."""
@@ -143,7 +139,7 @@ class Steering:
         block = demand // _DEMANDS_AT_ONCE
         if block not in self._blocks:
             near = np.arange(_DEMANDS_AT_ONCE) + block * _DEMANDS_AT_ONCE
-            few = self.route_counts[self._rows_of(near)].sum() <= _ROUTES_AT_ONCE
+            few = self.route_counts[self.lists.rows_of(near)].sum() <= _ROUTES_AT_ONCE
             self._blocks[block] = self.routes(near) if few else None
         routes = self._blocks[block] or self.routes(np.array([demand]))
         return route_objects(routes, *routes.demands.searchsorted([demand, demand + 1]).tolist())

@@ -22,12 +22,12 @@ def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
     """
     if not down:
         return applied
-    stranded = _routed(applied) & (routes_in_force(applied, down).carried == 0)
+    stranded = applied.arrays.routed & (routes_in_force(applied, down).carried == 0)
     protected = protected_demands(applied)
     if protected.any() and not stranded.any():
         return applied
     rerouted = method.compute_plan_without(applied.scenario, down)
-    stays = np.where(stranded, ~_routed(rerouted), protected)
+    stays = np.where(stranded, ~rerouted.arrays.routed, protected)
     if not stays.any():
         return rerouted
     arrays = _merged(rerouted.arrays, applied.arrays, stays)
@@ -43,7 +43,7 @@ def with_last_resorts(
     """
     if not failed or failed == down:
         return rerouted
-    dark = _routed(rerouted) & (routes_in_force(rerouted, down).carried == 0)
+    dark = rerouted.arrays.routed & (routes_in_force(rerouted, down).carried == 0)
     dark &= ~np.isclose(routes_in_force(rerouted, failed, "none").carried, 1)
     if not dark.any():
         return rerouted
@@ -62,12 +62,6 @@ def protected_demands(plan: Plan) -> Mask:
     routes, protected = plan.arrays.routes, np.zeros(len(plan.arrays.admitted), np.bool_)
     protected[routes.demands[routes.roles == BACKUP]] = True
     return protected
-
-
-def _routed(plan: Plan) -> Mask:
-    routed = np.zeros(len(plan.arrays.admitted), np.bool_)
-    routed[plan.arrays.trunks] = True
-    return routed
 
 
 def _merged(new: PlanArrays, old: PlanArrays, stays: Mask) -> PlanArrays:

@@ -63,8 +63,7 @@ class PlanTables:
         self._reservation_bps = [to_bps(mbps) for mbps in plan.reservation_mbps]
         self._trunks: dict[int, _Trunk] = {}
         self.in_force: RoutesInForce = routes_in_force(plan, self._ledger.down)
-        self.routed = np.zeros(len(plan.arrays.admitted), np.bool_)
-        self.routed[plan.arrays.trunks] = True
+        self.routed = plan.arrays.routed
         partial = np.flatnonzero(self.routed & (plan.arrays.admitted < 1))
         self.parts: dict[int, float] = dict(
             zip(partial.tolist(), plan.arrays.admitted[partial].tolist(), strict=True)

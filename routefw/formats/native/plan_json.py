@@ -24,7 +24,7 @@ from routefw.model import (
 )
 from routefw.model.arrays import Ints, offsets_of
 from routefw.model.plan_arrays import PlanArrays, not_a_link, segment_number
-from routefw.model.route_arrays import ROLES
+from routefw.model.route_arrays import ROLES, link_marks
 from routefw.model.steering import MAX_ROUTES
 from routefw.routing import plan_problem
 
@@ -232,7 +232,7 @@ def _entries(
 def _warn_if_stale(plan: Plan, listed: RouteArrays, document: Document) -> None:
     """Somebody who edits weights, segments or routes should learn which of them counts."""
     network, demands = plan.scenario.network, np.unique(listed.demands)
-    size, marks = len(plan.arrays.admitted), np.random.default_rng(0).random(len(network.links))
+    size, marks = len(plan.arrays.admitted), link_marks(network)
     stale = listed.demands[listed.roles != 0]
     if len(strangers := np.flatnonzero((listed.links < 0) | (listed.links >= len(marks)))):
         stale = listed.demands[np.searchsorted(listed.offsets, strangers, "right") - 1]
