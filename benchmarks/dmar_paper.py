@@ -1,4 +1,4 @@
-"""Reruns section 3 of the DMAR paper on networks A to E, and writes docs/dmar-rerun.md.
+"""Reruns section 3 of the DMAR paper on networks A to E, for docs/methods/dmar-rerun.md.
 
 python -m benchmarks.dmar_paper [--size short|paper] [--cpu-minutes N] [--workers N] [--keep FILE]
 """
@@ -19,7 +19,7 @@ from scipy.special import stdtrit
 import routefw
 from routefw.simulation import Estimate
 
-PAGE = Path(__file__).parent.parent / "docs" / "dmar-rerun.md"
+PAGE = Path(__file__).parent.parent / "docs" / "methods" / "dmar-rerun.md"
 METHODS = ("dar", "modr", "dmar")
 MEAN, WORST, SPREAD, CPU_S = range(4)
 COMPARABLE = 0.05

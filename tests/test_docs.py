@@ -78,6 +78,7 @@ def test_the_public_api_is_exactly_what_the_reference_lists():
 
 
 def test_the_tutorials_method_is_the_shipped_example_and_is_short():
-    (listing,) = (block for _, title, block in blocks(ROOT / "docs" / "plugins.md") if title)
+    page = ROOT / "docs/getting-started/plugins.md"
+    (listing,) = (block for _, title, block in blocks(page) if title)
     assert listing == (ROOT / "examples" / "least_loaded.py").read_text()
     assert len(listing.splitlines()) < 30

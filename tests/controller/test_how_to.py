@@ -1,4 +1,4 @@
-"""Runs the commands of docs/testbed.md, and the code of docs/controller.md, as they are written."""
+"""Runs the commands of the testbed page, and the code of the controller page, as written."""
 
 import os
 import re
@@ -22,7 +22,7 @@ CONFINED = (
 )
 
 
-def commands(language, name="testbed.md"):
+def commands(language, name="getting-started/testbed.md"):
     page = (ROOT / "docs" / name).read_text()
     return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)).splitlines()
 
@@ -50,7 +50,7 @@ def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
             status = sandbox.spawn(*command, cwd=folder, log="ctl.log").wait(120)
             assert status == 0, (folder / "ctl.log").read_text()
         assert "Trunks: 2 up" in (folder / "ctl.log").read_text()
-        example = "\n".join(commands("python", "controller.md"))
+        example = "\n".join(commands("python", "how-to/controller.md"))
         sandbox.spawn(sys.executable, "-c", example, cwd=folder, log="example.log").wait(120)
         assert re.search(r"^True \[\d+, \d+\]", (folder / "example.log").read_text(), re.M)
         prompt.communicate("\n".join([*commands("mininet"), "exit\n"]).encode(), 120)

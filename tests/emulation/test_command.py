@@ -136,7 +136,7 @@ def test_a_planted_fault_exits_1_naming_the_trunk(cli, tmp_path, fault):
 
 
 def test_the_example_in_the_manual_passes_as_a_user_s_own_test(tmp_path):
-    manual = (ROOT / "docs/emulation.md").read_text()
+    manual = (ROOT / "docs/how-to/emulation.md").read_text()
     (example,) = [
         code for code in re.findall(r"```python\n(.*?)```", manual, re.S) if "def test_" in code
     ]
