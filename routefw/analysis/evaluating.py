@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterable
 
-from routefw.analysis.availability import Availability
-from routefw.analysis.crossing import Crossing, links_from_to
 from routefw.analysis.evaluation import Evaluation
-from routefw.analysis.failures import FailureKind, FailureStudy, chosen_failure, failure_cases
+from routefw.analysis.failures.availability import Availability
+from routefw.analysis.failures.cases import FailureKind, FailureStudy, chosen_failure, failure_cases
+from routefw.analysis.failures.risks import DEFAULT_PROBABILITY, Probabilities, risks_of
+from routefw.analysis.failures.sweep import FailureSweep
 from routefw.analysis.loads import link_loads
+from routefw.analysis.metrics.crossing import Crossing, links_from_to
 from routefw.analysis.other_traffic import under
-from routefw.analysis.risks import DEFAULT_PROBABILITY, Probabilities, risks_of
-from routefw.analysis.sweep import FailureSweep
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Scenario
 from routefw.routing import Reaction, after_failure, plan_problem, routes_in_force

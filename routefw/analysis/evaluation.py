@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from routefw.analysis.availability import Availability
-from routefw.analysis.crossing import Crossing
-from routefw.analysis.delivery import delivered_mbps
-from routefw.analysis.failures import Failure, FailureStudy
+from routefw.analysis.failures.availability import Availability
+from routefw.analysis.failures.cases import Failure, FailureStudy
 from routefw.analysis.loads import max_utilization, reserved_loads
-from routefw.analysis.lsps import count_lsps
+from routefw.analysis.metrics.crossing import Crossing
+from routefw.analysis.metrics.delivery import delivered_mbps
+from routefw.analysis.metrics.lsps import count_lsps
+from routefw.analysis.metrics.series import Peak, peak_over_series
+from routefw.analysis.metrics.violations import Violations
 from routefw.analysis.records import LISTED, ROWS_SHOWN
-from routefw.analysis.series import Peak, peak_over_series
 from routefw.analysis.tables import EvaluationTables, left_out, left_out_rows
-from routefw.analysis.violations import Violations
 from routefw.model import InputError, Plan, Table
 from routefw.routing import Reaction, RoutesInForce, routes_in_force
 

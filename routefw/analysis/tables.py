@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from routefw.analysis.crossing import Crossing
-from routefw.analysis.failures import Failure, FailureStudy
+from routefw.analysis.failures.cases import Failure, FailureStudy
+from routefw.analysis.metrics.crossing import Crossing
 from routefw.analysis.records import first_rows
 from routefw.model import Plan, Table
 from routefw.model.arrays import Ints

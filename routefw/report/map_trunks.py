@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from routefw.analysis.moves import differs
-from routefw.analysis.walking import link_shares, route_counts
+from routefw.analysis.differences.moves import differs
+from routefw.analysis.metrics.walking import link_shares, route_counts
 from routefw.controller import route_labels
 from routefw.model import Plan, RouteArrays, RoutefwError
 from routefw.model.arrays import Ints

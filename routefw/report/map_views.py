@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from routefw.analysis import Difference, Evaluation, link_loads
-from routefw.analysis.series import loads_by_matrix
+from routefw.analysis.metrics.series import loads_by_matrix
 from routefw.model import Plan
 from routefw.model.arrays import Floats
 from routefw.report.charts import PERCENT

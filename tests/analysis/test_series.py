@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routefw.analysis.series import loads_by_matrix
+from routefw.analysis.metrics.series import loads_by_matrix
 from routefw.routing import routes_in_force
 from tests.plans import failed_plans
 

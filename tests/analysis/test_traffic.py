@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import routefw
 from routefw import Demand, Network, Plan, Route, Scenario
-from routefw.analysis import moves
-from routefw.analysis.delivery import delivered_shares
-from routefw.analysis.walking import link_shares
+from routefw.analysis.differences import moves
+from routefw.analysis.metrics.delivery import delivered_shares
+from routefw.analysis.metrics.walking import link_shares
 from routefw.routing import routes_in_force
 from tests.plans import failed_plans, plans, reference_routes
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import routefw
 from routefw import InputError, Network, Service
-from routefw.analysis.violations import Violations
+from routefw.analysis.metrics.violations import Violations
 from tests.plans import plans
 
 SCENARIO = """

@@ -9,7 +9,7 @@ import pytest
 
 import routefw
 from routefw import Calls, Demand, Network, Request, Scenario, Service
-from routefw.analysis.violations import Violations
+from routefw.analysis.metrics.violations import Violations
 from routefw.routing import BoundMethod, Router
 from tests.optimize.path_oracle import permitted, permitted_paths
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import routefw
 from routefw import Demand, Network, Scenario
-from routefw.analysis.violations import Violations
+from routefw.analysis.metrics.violations import Violations
 from tests.networks import diamond
 from tests.optimize.path_oracle import permitted, scenarios
 from tests.plans import ecmp_paths, is_live, reference_loads

@@ -17,7 +17,7 @@ from routefw import (
     SegmentList,
     Trunk,
 )
-from routefw.analysis.sweep import FailureSweep
+from routefw.analysis.failures.sweep import FailureSweep
 from routefw.model.route_arrays import route_objects
 from routefw.routing import BoundMethod, after_failure, plan_problem, routes_in_force
 from tests.networks import all_pairs, diamond_scenario, networks

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from routefw.analysis.moves import moved_shares
-from routefw.analysis.series import loads_by_matrix
+from routefw.analysis.differences.moves import moved_shares
+from routefw.analysis.metrics.series import loads_by_matrix
 from routefw.experiments.grid import Case
 from routefw.experiments.resuming import Record, digest, packed
 from routefw.experiments.studies.optimum import share_of

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Required
 from pydantic import BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt, with_config
 from typing_extensions import TypedDict
 
-from routefw.analysis.failures import FailureKind
+from routefw.analysis.failures.cases import FailureKind
 from routefw.experiments.grid import parse_values
 from routefw.experiments.studies.inputs import Input
 from routefw.formats.completion import GENERATED

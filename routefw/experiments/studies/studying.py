@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any, get_args
 
 from routefw import formats
-from routefw.analysis.failures import FailureKind
+from routefw.analysis.failures.cases import FailureKind
 from routefw.experiments.grid import Case, expand
 from routefw.experiments.runner import Runner
 from routefw.experiments.studies.inputs import Input

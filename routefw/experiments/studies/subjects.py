@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from routefw import formats
-from routefw.analysis.failures import FailureKind, failure_cases
+from routefw.analysis.failures.cases import FailureKind, failure_cases
 from routefw.experiments.resuming import digest
 from routefw.experiments.studies.inputs import Input
 from routefw.hookspecs import Progress

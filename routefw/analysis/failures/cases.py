@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from routefw.analysis.sweep import Outcome
+from routefw.analysis.failures.sweep import Outcome
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Network, Plan, unknown
 from routefw.model.arrays import Floats

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from routefw.analysis.failures.risks import Risk
+from routefw.analysis.failures.sweep import FailureSweep
 from routefw.analysis.records import first_rows, key_fields
-from routefw.analysis.risks import Risk
-from routefw.analysis.sweep import FailureSweep
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Table
 from routefw.routing import Reaction

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
-from routefw.analysis.failures import risk_groups
+from routefw.analysis.failures.cases import risk_groups
 from routefw.model import InputError, Network, unknown
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from routefw.analysis.passing import of_reverses, passing_legs, passing_shares, usable_links
+from routefw.analysis.metrics.passing import of_reverses, passing_legs, passing_shares, usable_links
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sums
 from routefw.model.route_arrays import link_marks, mirrored

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from routefw.analysis.alignment import aligned
+from routefw.analysis.differences.alignment import aligned
+from routefw.analysis.differences.moves import moved_shares
 from routefw.analysis.evaluation import Evaluation
-from routefw.analysis.failures import ROUNDING
+from routefw.analysis.failures.cases import ROUNDING
 from routefw.analysis.loads import link_loads
-from routefw.analysis.moves import moved_shares
 from routefw.analysis.records import LISTED, ROWS_SHOWN, first_rows, key_fields
 from routefw.model import InputError, Plan, Scenario, Table
 from routefw.model.arrays import Floats, Mask, sums

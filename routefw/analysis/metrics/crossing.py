@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from routefw.analysis.passing import of_reverses, passing_legs
+from routefw.analysis.metrics.passing import of_reverses, passing_legs
 from routefw.analysis.records import key_fields
 from routefw.model import InputError, Network
 from routefw.model.arrays import Floats, sums

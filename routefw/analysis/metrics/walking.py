@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routefw.analysis.passing import usable_links
+from routefw.analysis.metrics.passing import usable_links
 from routefw.model import SegmentArrays
 from routefw.model.arrays import Floats, Ints, Mask, grouped, spans, sums
 from routefw.routing import RoutesInForce

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from routefw.analysis.passing import passing_shares
-from routefw.analysis.walking import Walker, route_counts
+from routefw.analysis.metrics.passing import passing_shares
+from routefw.analysis.metrics.walking import Walker, route_counts
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, spans, sums
 from routefw.model.route_arrays import link_marks
