@@ -63,6 +63,10 @@ def serve(
     listen: Annotated[str, _address("For the gRPC API.")] = "127.0.0.1:50051",
     openflow: Annotated[str, _address("For switches.")] = "127.0.0.1:6653",
     metrics: Annotated[str | None, _address("For Prometheus.")] = None,
+    web: Annotated[str | None, _address("For a live page, in a browser.")] = None,
+    web_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Another name for the live page.")
+    ] = None,
     database: Annotated[
         Path, typer.Option(metavar="FILE", help="Keeps the intent across restarts.")
     ] = Path("routefw.db"),
@@ -94,6 +98,8 @@ def serve(
         listen=listen,
         openflow=openflow,
         metrics=metrics,
+        web=web,
+        web_hosts=tuple(web_host or ()),
         database=database,
         tls=tls.resolve(),
         insecure=insecure,
@@ -121,6 +127,7 @@ def serve(
             "grpc": server.grpc_address,
             "openflow": server.openflow_address,
             "metrics": server.metrics_address,
+            "web": server.web_address,
         }
         log.info("serving %s", ", ".join(f"{k} on {v}" for k, v in addresses.items() if v))
         if as_json:

@@ -1,6 +1,7 @@
 """A running controller, with its listeners."""
 
 import socket
+import ssl
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Self, cast
@@ -16,9 +17,11 @@ from routefw.controller.controller import Controller
 from routefw.controller.intent.store import Store
 from routefw.controller.listeners import Address, address_of
 from routefw.controller.northbound.gate import SPARE_PLACES, Gate
+from routefw.controller.northbound.http_listener import Handler, serving
 from routefw.controller.northbound.metrics import Metrics
 from routefw.controller.northbound.requests import Requests
 from routefw.controller.northbound.service import Service
+from routefw.controller.northbound.web.page import live_page
 from routefw.controller.openflow.driver import OpenFlow
 from routefw.controller.settings import Settings
 from routefw.model import InputError
@@ -32,6 +35,7 @@ class Server:
     grpc_address: str
     openflow_address: str
     metrics_address: str | None = None
+    web_address: str | None = None
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -54,6 +58,7 @@ class Server:
         api = Address(settings.listen, "gRPC", settings)
         openflow = Address(settings.openflow, "OpenFlow", settings)
         scraped = Address(settings.metrics, "metrics", settings) if settings.metrics else None
+        viewed = Address(settings.web, "web", settings) if settings.web else None
         tls = settings.tls.server_context() if settings.tls else None
         store = Store(settings.database)
         cleanup.callback(store.close)
@@ -71,11 +76,9 @@ class Server:
         switches.start()
         metrics = Metrics(controller)
         if scraped:
-            web_listener = self._listen(scraped)
-            self.metrics_address = address_of(web_listener)
-            web = metrics.serve(web_listener, tls)
-            cleanup.callback(web.server_close)
-            cleanup.callback(web.shutdown)
+            self.metrics_address = self._serve_http(scraped, metrics.handler(), tls)
+        if viewed:
+            self.web_address = self._serve_http(viewed, live_page(controller), tls)
         self._serve_api(api, Service(controller, Requests(store, metrics.observe)))
         cleanup.callback(controller.stopping.set)
         switches.app.listen(listener, tls)
@@ -84,6 +87,12 @@ class Server:
         listener = self._cleanup.enter_context(address.listen())
         self._cleanup.callback(address.remove)
         return listener
+
+    def _serve_http(self, address: Address, handler: Handler, tls: ssl.SSLContext | None) -> str:
+        listener = self._listen(address)
+        bound = address_of(listener)
+        self._cleanup.enter_context(serving(handler, listener, tls))
+        return bound
 
     def _serve_api(self, address: Address, service: Service) -> None:
         settings = self._settings

@@ -41,6 +41,10 @@ class Settings:
     """Requests in progress, open streams included."""
     keepalive_s: float = 10.0
     """A client with a request open is pinged this often, and has as long to answer."""
+    web: str | None = None
+    """The live page, over HTTP."""
+    web_hosts: tuple[str, ...] = ()
+    """Names that the page answers to, besides its address and this machine's name."""
 
     def __post_init__(self) -> None:
         require_amount(self.audit_interval_s, "the audit interval")

@@ -1,11 +1,7 @@
 """Prometheus metrics."""
 
-import socket
-import ssl
-import threading
 from collections import Counter
 from collections.abc import Iterator
-from http.server import ThreadingHTTPServer
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, MetricsHandler, ProcessCollector
@@ -13,10 +9,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from routefw.controller.controller import Controller
+from routefw.controller.northbound.http_listener import Handler
 from routefw.controller.northbound.status import status_of
 
 _BUCKETS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
-_SCRAPE_TIMEOUT_S = 10.0
 
 
 class Metrics(Collector):
@@ -67,26 +63,8 @@ class Metrics(Collector):
         edits = CounterMetricFamily("routefw_edits", "Edits sent to switches.", labels=["verb"])
         yield _filled(edits, {str(verb): n for verb, n in dict(state.plane.edits).items()})
 
-    def serve(self, listener: socket.socket, tls: ssl.SSLContext | None) -> ThreadingHTTPServer:
-        handler = MetricsHandler.factory(self._registry)
-        server = _QuietServer(("", 0), handler, bind_and_activate=False)
-        server.socket.close()
-        server.socket = listener
-        if tls:
-            # The handshake is left to each request's own thread.
-            server.socket = tls.wrap_socket(listener, True, do_handshake_on_connect=False)
-        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
-        return server
-
-
-class _QuietServer(ThreadingHTTPServer):
-    def get_request(self) -> tuple[socket.socket, Any]:
-        connection, address = super().get_request()
-        connection.settimeout(_SCRAPE_TIMEOUT_S)
-        return connection, address
-
-    def handle_error(self, *_: Any) -> None:
-        """A scraper that fails its handshake, or hangs up, needs no traceback."""
+    def handler(self) -> Handler:
+        return MetricsHandler.factory(self._registry)
 
 
 def _by_state(things: Any) -> dict[str, int]:

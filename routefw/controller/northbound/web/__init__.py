@@ -1,0 +1,1 @@
+"""The live page: a read-only view of the controller, for a browser."""
