@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from routefw._default import DEFAULT_METHOD
 from routefw.model import InputError, Plan, Scenario
 from routefw.routing import find_method
 from routefw.simulation import (
@@ -74,7 +75,7 @@ class Replay:
         plan, trace_s = self.plan, self._scaled.duration_s
         if not (plan.update_interval_s and 0 < trace_s <= plan.update_interval_s):
             return
-        if "update_paths" in find_method(plan.method or "shortest-path").hooks:
+        if "update_paths" in find_method(plan.method or DEFAULT_METHOD).hooks:
             self.plan = plan.replace(update_interval_s=trace_s / _LEAST_INTERVALS)
             self._notes.append(
                 f"The trace is shorter than the update interval of {plan.update_interval_s:g} s, "

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from routefw._default import DEFAULT_METHOD
 from routefw.controller import rules
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
@@ -113,12 +114,12 @@ def _planner(
 
     def plan_for(scenario: Scenario) -> Plan:
         if given is None:
-            name, settings = method or "shortest-path", options
+            bound = BoundMethod(method or DEFAULT_METHOD, options, seed, progress)
         elif options is None and _same_problem(given.scenario, scenario):
             return given.replace(scenario=scenario)
         else:
-            name, settings = given.method or "shortest-path", {**given.options, **(options or {})}
-        return BoundMethod(name, settings, seed, progress).compute_plan(scenario)
+            bound = BoundMethod.of(given, None, options, seed, progress)
+        return bound.compute_plan(scenario)
 
     return plan_for
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import routefw
+from routefw._default import DEFAULT_METHOD
 from routefw.cli.groups import OptionGroup
 from routefw.cli.output import progress
 
@@ -65,7 +66,7 @@ class MethodChoice(OptionGroup):
         typer.Option(
             metavar="NAME",
             autocompletion=method_names,
-            help="A name from `routefw methods`. Default: the --plugin, else shortest-path.",
+            help=f"A name from `routefw methods`. Default: the --plugin, else {DEFAULT_METHOD}.",
         ),
     ] = None
     settings: Settings = None
@@ -76,7 +77,7 @@ class MethodChoice(OptionGroup):
         from routefw.routing import find_method
 
         from_files = use_plugins(self.plugins)
-        name = self.method or (from_files[0] if from_files else "shortest-path")
+        name = self.method or (from_files[0] if from_files else DEFAULT_METHOD)
         options = parse_settings(self.settings)
         find_method(name).parse_options(options)
         return name, options
@@ -96,7 +97,7 @@ class MethodChoice(OptionGroup):
             return source.load(steady), name, options
         use_plugins(self.plugins)
         plan = routefw.load_plan(source.input)
-        name = plan.method or "shortest-path"
+        name = plan.method or DEFAULT_METHOD
         if self.settings or source.demands or source.matrix or source.two_way:
             return source.load(steady), name, {**plan.options, **parse_settings(self.settings)}
         if source.load_factor != 1:

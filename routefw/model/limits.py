@@ -39,7 +39,7 @@ class Limits(NamedTuple):
         avoided = [link.id for link in network.links if set(link.tags) & set(service.avoid)]
         delays_s = network.delays_s
         if duplex:
-            delays_s = np.maximum(delays_s, delays_s[network.reverses] * (network.reverses >= 0))
+            delays_s = np.maximum(delays_s, network.of_reverses(delays_s))
         bound_s = math.inf if service.max_delay_s is None else service.max_delay_s * _ROUNDING
         allowed = network.usable(avoided, duplex=duplex)
         return cls(sealed(allowed), service.hop_limit or math.inf, sealed(delays_s), bound_s)

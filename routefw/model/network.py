@@ -177,6 +177,10 @@ class Network:
         up[list(down)] = False
         return up & up[self.reverses] & (self.reverses >= 0) if duplex else up
 
+    def of_reverses(self, per_link: NDArray[Any], one_way: float = 0.0) -> NDArray[np.float64]:
+        """For each link the value of its reverse, or ``one_way`` where it has none."""
+        return np.where(self.reverses < 0, one_way, per_link[self.reverses])
+
     def nodes_on(self, path: Path) -> tuple[str, ...]:
         """The names along a path, both ends included."""
         return (self.links[path[0]].source, *(self.links[link].target for link in path))

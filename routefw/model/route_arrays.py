@@ -218,15 +218,10 @@ def loads_on(routes: RouteArrays, mbps: Floats, duplex: Mask, network: Network) 
     size = len(network.links)
     loads = routes.link_totals(mbps, size)
     if duplex.any():
-        loads += mirrored(routes.link_totals(mbps * duplex, size), network)
+        loads += network.of_reverses(routes.link_totals(mbps * duplex, size))
     return loads
 
 
 def link_marks(network: Network) -> Floats:
     """A fixed random number for each link. Their sum over a route tells it from other routes."""
     return np.random.default_rng(0).random(len(network.links))
-
-
-def mirrored(per_link: Floats, network: Network) -> Floats:
-    """Each link's value moved to its reverse."""
-    return np.where(network.reverses < 0, 0.0, per_link[network.reverses])

@@ -9,7 +9,7 @@ import numpy as np
 from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sealed, spans
 from routefw.model.errors import InfeasibleError
 from routefw.model.igp import Igp, Intact, igp_of
-from routefw.model.route_arrays import RouteArrays, SegmentArrays, loads_on, mirrored, route_objects
+from routefw.model.route_arrays import RouteArrays, SegmentArrays, loads_on, route_objects
 from routefw.model.scenario import Scenario
 from routefw.model.trunk import Route
 
@@ -150,7 +150,7 @@ class Steering:
         for duplex, at in legs.by_igp():
             igp = igps[duplex] if igps else self.igp(duplex)
             there = igp.link_loads(legs.starts[at], legs.ends[at], mbps[legs.rows[at]])
-            loads += there + mirrored(there, self.scenario.network) * duplex
+            loads += there + self.scenario.network.of_reverses(there) * duplex
         return loads
 
     def pinned_loads(self, mbps: Floats) -> Floats:

@@ -42,7 +42,7 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
         needed_mbps = demand.mbps / service.overbooking
         room = free_mbps
         if demand.duplex:
-            room = np.where(network.reverses < 0, -np.inf, np.minimum(room, room[network.reverses]))
+            room = np.minimum(room, network.of_reverses(room, -np.inf))
         weights = np.where(room >= needed_mbps * (1 - 1e-9), network.weights, np.inf)
         limits = Limits.of(network, service, demand.duplex)
         path = widest_shortest_path(

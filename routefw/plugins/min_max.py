@@ -26,10 +26,5 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
     program = PathProgram(scenario)
     bounds = program.minimise_utilization(gap=options.gap, deadline=deadline, progress=progress)
     routes = program.routes()
-    metrics = {
-        # Rounding must not lift a bound above the very value that attains it.
-        "lower_bound": bounds.lower * (1 - 1e-12),
-        "gap": bounds.gap,
-        "timed_out": time.monotonic() >= deadline,
-    }
+    metrics = bounds.metrics() | {"timed_out": time.monotonic() >= deadline}
     return Plan.from_arrays(scenario, routes, metrics=metrics)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from routefw._default import DEFAULT_METHOD
 from routefw.hookspecs import Progress
 from routefw.model import (
     Decision,
@@ -37,7 +38,7 @@ _OWN_ARGUMENTS = {
 
 def plan(
     scenario: Scenario,
-    method: MethodLike = "shortest-path",
+    method: MethodLike = DEFAULT_METHOD,
     *,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -68,6 +69,20 @@ class BoundMethod:
         self.seed = seed
         self._progress = progress
         self._hooks = {hook: self._bind(hook) for hook in self.method.hooks}
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        method: MethodLike | None = None,
+        options: Mapping[str, Any] | None = None,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> "BoundMethod":
+        """The method that made a plan, set up as it was then, but for whatever is given here."""
+        found = find_method(method or plan.method or DEFAULT_METHOD)
+        own = plan.options if found.name == plan.method else {}
+        return cls(found, {**own, **(options or {})}, plan.seed if seed is None else seed, progress)
 
     @property
     def name(self) -> str:

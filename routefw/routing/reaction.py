@@ -31,7 +31,7 @@ def after_failure(
     force = routes_in_force(plan, down, "none" if reaction == "none" else "local")
     if reaction != "replan" or not force.down or not (method or plan.method):
         return force
-    method = method or BoundMethod(plan.method, plan.options, plan.seed)
+    method = method or BoundMethod.of(plan)
     try:
         with _without_warnings():
             if not method.has("update_paths"):

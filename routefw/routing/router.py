@@ -68,7 +68,7 @@ class Router:
         """Begin afresh on the same scenario, keeping only the connections and the links' state."""
         scenario = plan.scenario
         self.plan = plan
-        self.method = method or BoundMethod(plan.method or "shortest-path", plan.options, plan.seed)
+        self.method = method or BoundMethod.of(plan)
         self.tables = PlanTables(plan, self.ledger, self.method.seed)
         self.requests = self._restorations = 0
         self.arrivals = np.zeros(len(scenario.demand_arrays), np.int64)

@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from routefw._default import DEFAULT_METHOD
 from routefw._processes import Processes, worker_count
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario
@@ -54,10 +55,12 @@ def simulate(
     count, progress = worker_count(workers), progress or (lambda _: None)
     if isinstance(scenario, Plan):
         plan = _extended(scenario, trace.scenario) if trace else scenario
-        bound = _method_of(plan, method, options, seed)
+        if problem := plan_problem(plan, plan.scenario):
+            raise InputError(f"invalid plan: {problem}")
+        bound = BoundMethod.of(plan, method, options, seed)
         faults = checked_faults(plan.scenario, faults)
     else:
-        bound = BoundMethod(method or "shortest-path", options, seed or 0, progress)
+        bound = BoundMethod(method or DEFAULT_METHOD, options, seed or 0, progress)
         faults = checked_faults(scenario, faults)
         plan = bound.compute_plan(trace.scenario if trace else scenario)
     budget = Budget.of(
@@ -85,16 +88,6 @@ def _extended(plan: Plan, scenario: Scenario) -> Plan:
     if len(scenario.demands) == len(planned) or scenario.demands[: len(planned)] != planned:
         return plan
     return plan.carried_over(scenario)
-
-
-def _method_of(
-    plan: Plan, method: MethodLike | None, options: Mapping[str, Any] | None, seed: int | None
-) -> BoundMethod:
-    if problem := plan_problem(plan, plan.scenario):
-        raise InputError(f"invalid plan: {problem}")
-    found = find_method(method or plan.method or "shortest-path")
-    own = plan.options if found.name == plan.method else {}
-    return BoundMethod(found, {**own, **(options or {})}, plan.seed if seed is None else seed)
 
 
 def checked_faults(scenario: Scenario, added: Sequence[Fault]) -> tuple[Fault, ...]:

@@ -13,7 +13,6 @@ import numpy as np
 from routefw.model import Plan
 from routefw.model.arrays import Floats, Ints, sums
 from routefw.model.igp import Reachability
-from routefw.model.route_arrays import mirrored
 from routefw.model.steering import Steering, Unrepaired
 from routefw.paths import EcmpLoads
 from routefw.routing import Reaction, RoutesInForce, after_failure, find_method, routes_in_force
@@ -153,7 +152,7 @@ class FailureSweep:
         reachable = Reachability(network, down)
         for duplex, igp in igps.items():
             igp.fail(np.flatnonzero(reachable.usable(duplex) != network.usable(duplex=duplex)))
-            loads += igp.loads_mbps + mirrored(igp.loads_mbps, network) * duplex
+            loads += igp.loads_mbps + network.of_reverses(igp.loads_mbps) * duplex
         if len(blocked := blocked_lists(steering.legs, reachable)):
             touched = np.unique(steering.lists.demands[blocked])
             force = RoutesInForce(plan, down, "local", touched)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from routefw.analysis.metrics.passing import of_reverses, passing_legs
+from routefw.analysis.metrics.passing import passing_legs
 from routefw.analysis.records import key_fields
 from routefw.model import InputError, Network
 from routefw.model.arrays import Floats, sums
@@ -24,7 +24,7 @@ class Crossing:
         others[links] = 0.0
         times = _times_over(force, others)
         if demands.duplex.any():
-            times += demands.duplex * _times_over(force, of_reverses(others, network))
+            times += demands.duplex * _times_over(force, network.of_reverses(others, 1.0))
         mbps = demands.mbps * force.plan.arrays.admitted * times
         crossing = np.flatnonzero((times > _NOISE) & (mbps > 0))
         self.demands = crossing[np.argsort(-mbps[crossing], kind="stable")]

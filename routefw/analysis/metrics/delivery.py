@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from routefw.analysis.metrics.passing import of_reverses, passing_legs, passing_shares, usable_links
+from routefw.analysis.metrics.passing import passing_legs, passing_shares, usable_links
 from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Ints, Mask, offsets_of, sums
-from routefw.model.route_arrays import link_marks, mirrored
+from routefw.model.route_arrays import link_marks
 from routefw.routing import RoutesInForce
 
 _SETTLED = 1e-10
@@ -35,7 +35,7 @@ def delivered_shares(force: RoutesInForce, mbps: Floats | None = None) -> Floats
     factors = _settled(_Arrivals(force, routes, offered * admitted), overloaded)
     shares = passing_shares(force, factors, routes)
     if has_duplex:
-        back = passing_shares(force, of_reverses(factors, network), routes)
+        back = passing_shares(force, network.of_reverses(factors, 1.0), routes)
         shares = np.where(demands.duplex, (shares + back) / 2, shares)
     return admitted * shares
 
@@ -89,9 +89,9 @@ class _Arrivals:
         earlier = _products(factors[routes.links], routes.offsets)
         arriving = sums(routes.links, np.repeat(self._there, routes.lengths) * earlier, size)
         if self._back.any():
-            later = _products(of_reverses(factors, network)[routes.links], routes.offsets, True)
+            later = _products(network.of_reverses(factors, 1.0)[routes.links], routes.offsets, True)
             back = sums(routes.links, np.repeat(self._back, routes.lengths) * later, size)
-            arriving += mirrored(back, network)
+            arriving += network.of_reverses(back)
         return arriving
 
     def _steered(self, factors: Floats) -> Floats:
@@ -100,8 +100,8 @@ class _Arrivals:
         mbps = (self._sent_mbps[lists.demands] * lists.shares)[legs.rows]
         arriving = self._thinned(mbps, factors, ones) / factors
         if legs.duplex.any():
-            back = self._thinned(mbps * legs.duplex, ones, of_reverses(factors, network))
-            arriving += mirrored(back, network)
+            back = self._thinned(mbps * legs.duplex, ones, network.of_reverses(factors, 1.0))
+            arriving += network.of_reverses(back)
         return arriving
 
     def _thinned(self, mbps: Floats, so_far: Floats, later: Floats) -> Floats:

@@ -5,7 +5,7 @@ Several questions come to this, and it needs no segment list to be spelled out a
 
 import numpy as np
 
-from routefw.model import Network, RouteArrays
+from routefw.model import RouteArrays
 from routefw.model.arrays import Floats, Mask, sums
 from routefw.routing import RoutesInForce
 
@@ -38,8 +38,3 @@ def usable_links(force: RoutesInForce) -> Mask:
     """By [whether the trunk is duplex, link]."""
     network = force.plan.scenario.network
     return np.array([network.usable(force.down), network.usable(force.down, duplex=True)])
-
-
-def of_reverses(factors: Floats, network: Network) -> Floats:
-    """By link, the factor that a duplex trunk's return traffic meets."""
-    return np.where(network.reverses < 0, 1.0, factors[network.reverses])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import routefw
+from routefw._default import DEFAULT_METHOD
 from routefw.cli.choice import (
     MethodChoice,
     Settings,
@@ -136,7 +137,7 @@ def compute(
     remote: Remote,
     method: Annotated[
         str, typer.Option(metavar="NAME", autocompletion=method_names, help="One that it offers.")
-    ] = "shortest-path",
+    ] = DEFAULT_METHOD,
     settings: Settings = None,
     seed: Annotated[int, typer.Option(min=0, max=2**64 - 1, help="The method's seed.")] = 0,
     output: PlanOutput = None,

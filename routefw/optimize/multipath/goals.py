@@ -27,6 +27,13 @@ class Bounds(NamedTuple):
     def gap(self) -> float:
         return max(1 - self.lower / self.upper, 0.0) if self.upper > 0 else 0.0
 
+    def metrics(self) -> dict[str, float]:
+        """``lower_bound`` and ``gap``, as a method that minimises reports them."""
+        # Rounding must not lift a bound above the very value that attains it.
+        attained = math.isclose(self.lower, self.upper, rel_tol=1e-6)
+        lower = min(self) if attained else self.lower
+        return {"lower_bound": lower * (1 - 1e-12), "gap": self.gap}
+
 
 class Effort(NamedTuple):
     """The relative gap to prove, the time on ``time.monotonic`` to give up at, and whom to tell."""

@@ -36,18 +36,11 @@ def compute_plan(
 
     best = search(scenario, rules, options, lower * (1 + options.gap), rng, deadline, progress)
 
-    metrics: dict[str, Any] = _proof(lower, best.intact)
+    metrics: dict[str, Any] = Bounds(lower, best.intact).metrics()
     if options.failures:
         damaged = any_paths.minimise_utilization(down=best.worst_down, deadline=deadline).lower
-        metrics["worst_case"] = {"utilization": best.worst} | _proof(
-            max(lower, damaged), best.worst
-        )
+        proof = Bounds(max(lower, damaged), best.worst).metrics()
+        metrics["worst_case"] = {"utilization": best.worst, **proof}
     metrics["changed_weights"] = int((best.weights != scenario.network.weights).sum())
     metrics["timed_out"] = time.monotonic() >= deadline
     return Plan.from_weights(scenario, best.weights, metrics=metrics)
-
-
-def _proof(lower: float, achieved: float) -> dict[str, float]:
-    # Rounding must not lift a bound above the very value that attains it.
-    bounds = Bounds(min(lower, achieved) * (1 - 1e-12), achieved)
-    return {"lower_bound": bounds.lower, "gap": bounds.gap}

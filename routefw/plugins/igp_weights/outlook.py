@@ -27,7 +27,7 @@ class Outlook:
         for igp, _, duplex in self._igps:
             loads += igp.loads_mbps
             if duplex:
-                loads += igp.loads_mbps[network.reverses] * (network.reverses >= 0)
+                loads += network.of_reverses(igp.loads_mbps)
         return loads / network.capacities_mbps
 
     def set_weight(self, links: list[int], weights: Floats | float) -> None:

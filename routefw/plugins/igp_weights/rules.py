@@ -33,8 +33,7 @@ class Rules:
 
     def _fitted(self, weights: Floats) -> Floats:
         if self._options.symmetric:
-            reverses = self._network.reverses
-            weights = np.where(reverses < 0, weights, np.maximum(weights, weights[reverses]))
+            weights = np.maximum(weights, self._network.of_reverses(weights))
         return np.asarray(np.clip(np.rint(weights), self.least, self.most))
 
     def permit(self, weights: Floats) -> bool:

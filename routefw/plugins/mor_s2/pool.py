@@ -106,7 +106,7 @@ class _Finder:
         self._limits = {duplex: Limits.of(network, rules, duplex) for duplex in (False, True)}
         one_way = network.capacities_mbps * self._limits[False].allowed
         one_way[list(down)] = 0
-        both_ways = np.minimum(one_way, one_way[network.reverses]) * (network.reverses >= 0)
+        both_ways = np.minimum(one_way, network.of_reverses(one_way))
         self._widths = {False: one_way, True: both_ways}
         self._hop_counts = cache(self._count_hops)
         self._between = cache(self._search)

@@ -56,11 +56,7 @@ def compute_plan(
         lists, lower = split(steps, lists, lower, gap, deadline, progress)
 
     upper = float(steps.utilization(lists).max(initial=0))
-    # Rounding must not lift a bound above the very value that attains it.
-    bounds = Bounds(min(lower, upper) * (1 - 1e-12), upper)
-    metrics = {
-        "lower_bound": bounds.lower,
-        "gap": bounds.gap,
+    metrics = Bounds(lower, upper).metrics() | {
         "steered_demands": len(np.unique(lists.demands[~steps.is_plain(lists)])),
         "timed_out": time.monotonic() >= deadline,
     }

@@ -89,11 +89,7 @@ def _balanced(
     )
     # A demand whose paths are all down keeps its shares, and returns the moment a link does.
     shares = np.where(program.routable[paths.demands], program.shares, paths.shares)
-    metrics = {
-        "lower_bound": bounds.lower * (1 - 1e-12),
-        "gap": bounds.gap,
-        "timed_out": time.monotonic() >= deadline,
-    }
+    metrics = bounds.metrics() | {"timed_out": time.monotonic() >= deadline}
     return Plan.from_arrays(scenario, replace(paths, shares=shares), metrics=metrics)
 
 

@@ -3,6 +3,7 @@
 After Chou, "Traffic engineering for MPLS-based virtual private networks" (2004).
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,17 +39,11 @@ def compute_plan(
 
 def _metrics(job: Job, outcome: Outcome) -> dict[str, Any]:
     layout, scenario = outcome.layout, job.scenario
-    # Rounding must not lift a bound above the very value that attains it.
-    reserved_bound = bound = outcome.lower_bound * (1 - 1e-12)
-    metrics: dict[str, Any] = {}
+    metrics: dict[str, Any] = Bounds(outcome.lower_bound, layout.peak).metrics()
     if any(service.overbooking != 1 for service in scenario.services):
         placed, offered_mbps = np.unique(layout.routes().demands), scenario.demand_arrays.mbps
-        bound = utilization_bound(job, placed, offered_mbps[placed]) * (1 - 1e-12)
-        metrics["reserved_lower_bound"] = reserved_bound
-    return {
-        "lower_bound": bound,
-        "gap": Bounds(reserved_bound, layout.peak).gap,
-        "routing_cost": float(layout.loads_mbps @ scenario.network.costs),
-        **metrics,
-        **outcome.metrics,
-    }
+        offered = Bounds(utilization_bound(job, placed, offered_mbps[placed]), math.inf)
+        metrics["reserved_lower_bound"] = metrics["lower_bound"]
+        metrics["lower_bound"] = offered.metrics()["lower_bound"]
+    metrics["routing_cost"] = float(layout.loads_mbps @ scenario.network.costs)
+    return metrics | outcome.metrics

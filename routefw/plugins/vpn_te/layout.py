@@ -32,8 +32,7 @@ class Layout:
         mbps, size = job.needed_mbps[routes.demands] * routes.shares, len(self.network.links)
         self.loads_mbps: Floats = routes.link_totals(mbps, size)
         if (duplex := job.scenario.demand_arrays.duplex[routes.demands]).any():
-            back_mbps, reverses = routes.link_totals(mbps * duplex, size), self.network.reverses
-            self.loads_mbps += np.where(reverses < 0, 0.0, back_mbps[reverses])
+            self.loads_mbps += self.network.of_reverses(routes.link_totals(mbps * duplex, size))
 
     @cached_property
     def shares(self) -> dict[int, Shares]:
