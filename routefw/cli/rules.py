@@ -16,7 +16,9 @@ Encoding = Annotated[
 ]
 InventoryFile = Annotated[
     Path | None,
-    typer.Option("--inventory", metavar="FILE", help="Datapath ids, ports and edge prefixes."),
+    typer.Option(
+        "--inventory", metavar="FILE", help="Switches or routers, their ports, and sites."
+    ),
 ]
 
 
@@ -29,12 +31,14 @@ class Kind(StrEnum):
 def with_inventory(
     scenario: "routefw.Scenario", file: Path | None, charset: str | None, decimal: str | None
 ) -> "routefw.Scenario":
-    """The scenario, on the switches that an inventory file describes."""
+    """The scenario, on the switches or routers that an inventory file describes."""
     from routefw.formats import load_inventory
 
     if file is None:
         return scenario
-    inventory = load_inventory(file, scenario.network, charset=charset, decimal=decimal)
+    inventory = load_inventory(
+        file, scenario.network, charset=charset, decimal=decimal, known=scenario.inventory
+    )
     return replace(scenario, inventory=inventory)
 
 

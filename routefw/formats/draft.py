@@ -18,6 +18,7 @@ from routefw.model import (
     DemandArrays,
     Fault,
     InputError,
+    Interface,
     Inventory,
     Link,
     Network,
@@ -226,7 +227,12 @@ class Draft:
                 self.unrated.add(back)
             if self.inventory:
                 out, into = self.inventory.ports[link.id]
-                self.inventory = replace(self.inventory, ports=(*self.inventory.ports, (into, out)))
+                interfaces = self.inventory.interfaces
+                self.inventory = replace(
+                    self.inventory,
+                    ports=(*self.inventory.ports, (into, out)),
+                    interfaces=interfaces and (*interfaces, Interface()),
+                )
 
     def _append(
         self,

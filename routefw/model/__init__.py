@@ -18,6 +18,7 @@ from routefw.model.network import Link, Network, Node, Path
 from routefw.model.plan import Plan
 from routefw.model.result import Result, Table
 from routefw.model.route_arrays import RouteArrays, SegmentArrays
+from routefw.model.routers import IgpRouter, Interface
 from routefw.model.scenario import Scenario
 from routefw.model.series import MatrixSeries, Series
 from routefw.model.traffic import (
@@ -38,8 +39,10 @@ __all__ = [
     "DemandArrays",
     "DemandKey",
     "Fault",
+    "IgpRouter",
     "InfeasibleError",
     "InputError",
+    "Interface",
     "Inventory",
     "Link",
     "LinkState",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Network
 from itertools import count
 
@@ -26,7 +27,7 @@ def inventory_for(scenario: Scenario) -> Inventory:
     if scenario.inventory is None:
         ends |= {(node, None) for node in network.index}
     added = _added_sites(given, network, ends - {(site.node, site.vpn) for site in given.sites})
-    return Inventory(given.dpids, given.ports, (*given.sites, *added))
+    return replace(given, sites=(*given.sites, *added))
 
 
 def link_ports(inventory: Inventory, network: Network) -> dict[str, set[int]]:

@@ -1,12 +1,13 @@
-"""Inventory files: datapath ids, ports and sites, in YAML, JSON or CSV."""
+"""Inventory files: datapath ids, ports, sites, routers and interfaces, in YAML, JSON or CSV."""
 
 import json
 from pathlib import Path
 from typing import Any
 
 from routefw.formats.native.checking import checked, require_format
+from routefw.formats.native.router_list import interface_entries, router_entries
 from routefw.formats.native.schema import FORMAT, InventoryEntry
-from routefw.formats.native.wiring import Wiring, cable_entries
+from routefw.formats.native.wiring import Wiring, cable_entries, has_switches
 from routefw.formats.text.document import Document, FilePath
 from routefw.formats.text.json_tree import dump_json, stated_fields
 from routefw.formats.text.output import write_atomically
@@ -15,19 +16,27 @@ from routefw.model import Inventory, Network, Site
 
 
 def load_inventory(
-    path: FilePath, network: Network, *, charset: str | None = None, decimal: str | None = None
+    path: FilePath,
+    network: Network,
+    *,
+    charset: str | None = None,
+    decimal: str | None = None,
+    known: Inventory | None = None,
 ) -> Inventory:
-    """Read which switch, ports and sites stand for each part of ``network``."""
+    """Read which switch or router, ports and sites stand for each part of ``network``.
+
+    What a ``known`` inventory says of routers and interfaces holds, unless the file says otherwise.
+    """
     document = Document.open(path, charset, decimal)
     with document.reading():
         if document.is_json or document.is_yaml:
             require_format(document.tree, "an inventory")
             entry = checked(InventoryEntry, document.tree, document)
-            inventory = build_inventory(entry, network, document, ())
+            inventory = build_inventory(entry, network, document, (), known)
         else:
             from routefw.formats.native import inventory_csv
 
-            inventory = inventory_csv.read(document, network)
+            inventory = inventory_csv.read(document, network, known)
     document.warn()
     return inventory
 
@@ -48,23 +57,40 @@ def save_inventory(inventory: Inventory, network: Network, path: FilePath) -> No
 
 
 def build_inventory(
-    entry: InventoryEntry, network: Network, document: Document, keys: Keys
+    entry: InventoryEntry,
+    network: Network,
+    document: Document,
+    keys: Keys,
+    known: Inventory | None = None,
 ) -> Inventory:
-    wiring = Wiring(network)
-    for node, dpid in entry["dpids"].items():
+    wiring = Wiring(network, known)
+    for node, dpid in entry.get("dpids", {}).items():
         document.place = (*keys, "dpids", node)
         wiring.add_switch(node, dpid)
     for cable in document.each(entry.get("cables", []), *keys, "cables"):
         wiring.add_cable(**cable)
     for site in document.each(entry.get("sites", []), *keys, "sites"):
         wiring.add_site(Site(**site))
+    if "igp" in entry:
+        wiring.routers.set_igp(entry["igp"])
+    for router in document.each(entry.get("routers", []), *keys, "routers"):
+        wiring.routers.add_router(**router)
+    for interface in document.each(entry.get("interfaces", []), *keys, "interfaces"):
+        wiring.routers.add_interface(**interface)
     document.place = keys
     return wiring.inventory()
 
 
 def inventory_tree(inventory: Inventory, network: Network) -> dict[str, Any]:
-    return {
-        "dpids": {node: f"{dpid:#x}" for node, dpid in inventory.dpids.items()},
-        "cables": cable_entries(inventory, network),
-        "sites": map(stated_fields, inventory.sites),
-    }
+    tree: dict[str, Any] = {}
+    if not inventory.routers or has_switches(inventory, network):
+        tree["dpids"] = {node: f"{dpid:#x}" for node, dpid in inventory.dpids.items()}
+        tree["cables"] = cable_entries(inventory, network)
+        tree["sites"] = map(stated_fields, inventory.sites)
+    if inventory.igp:
+        tree["igp"] = inventory.igp
+    if inventory.routers:
+        tree["routers"] = router_entries(inventory)
+    if inventory.interfaces:
+        tree["interfaces"] = interface_entries(inventory.interfaces, network)
+    return tree

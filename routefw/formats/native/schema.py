@@ -26,6 +26,7 @@ from routefw.formats.text.units import (
 )
 from routefw.model import InputError, Role
 from routefw.model.fault import FaultKind
+from routefw.model.routers import Igp
 
 FORMAT = 1
 PLAN_FORMAT = 2
@@ -230,14 +231,47 @@ class SiteEntry(TypedDict, total=False):
 
 
 @_entry
+class RouterEntry(TypedDict, total=False):
+    """The router that stands for a node."""
+
+    node: Required[Name]
+    router_id: Required[Name]
+    sid_index: Whole
+    """Its node SID, as an index into each router's SRGB."""
+    srgb: tuple[Whole, Whole]
+    """The first and last label of its global block. Default: 16000 and 23999."""
+    max_stack_depth: Whole
+    """The most labels that it can push."""
+    address: Name
+    """Where its PCEP session comes from. Default: its router id."""
+
+
+@_entry
+class InterfaceEntry(TypedDict, total=False):
+    """Where a link leaves a router. List parallel links in the network's order."""
+
+    node: Required[Name]
+    peer: Name
+    """The node at the other end. It may be left out where the address is already known."""
+    name: Name
+    address: Name
+    adjacency_sid: Whole
+    """The label that sends a packet over this link."""
+
+
+@_entry
 class InventoryEntry(TypedDict, total=False):
-    """How the network maps onto real switches."""
+    """How the network maps onto real switches or routers."""
 
     format: Whole
-    dpids: Required[dict[str, Dpid]]
-    """The datapath id of each node."""
+    dpids: dict[str, Dpid]
+    """The datapath id of each node. An inventory of routers needs neither these nor cables."""
     cables: list[CableEntry]
     sites: list[SiteEntry]
+    igp: Igp
+    """The protocol that the routers run."""
+    routers: list[RouterEntry]
+    interfaces: list[InterfaceEntry]
 
 
 def _bare_name(node: Any) -> Any:

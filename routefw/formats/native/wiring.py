@@ -2,17 +2,21 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+from routefw.formats.native.router_list import RouterList
 from routefw.model import InputError, Inventory, Link, Network, Site, unknown
-from routefw.model.inventory import LAST_PORT
+from routefw.model.inventory import LAST_PORT, default_inventory
 
 _SITES = "a site"
 
 
 class Wiring:
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, known: Inventory | None = None) -> None:
+        """``known`` is an earlier inventory. What it says of routers holds unless said again."""
+        self._network, self._known = network, known
+        self.routers = RouterList(network, known)
         self._dpids: dict[str, int] = {}
         self._nodes_by_dpid: dict[int, str] = {}
         self._ports: dict[int, tuple[int, int]] = {}
@@ -49,6 +53,9 @@ class Wiring:
         self._sites.append(site)
 
     def inventory(self) -> Inventory:
+        if self.routers.mentioned and not self._dpids and not self._ports:
+            switches = self._known or default_inventory(self._network)
+            return self.routers.added_to(replace(switches, sites=(*self._sites,) or switches.sites))
         for node in self._network.index:
             if node not in self._dpids:
                 raise InputError(f'the inventory gives no datapath id for "{node}"')
@@ -56,7 +63,7 @@ class Wiring:
             if link.id not in self._ports:
                 raise InputError(f"the inventory gives no ports for {self._network.label(link.id)}")
         ports = tuple(self._ports[link.id] for link in self._network.links)
-        return Inventory(self._dpids, ports, tuple(self._sites))
+        return self.routers.added_to(Inventory(self._dpids, ports, tuple(self._sites)))
 
     def _next_link(self, source: str, target: str) -> Link | None:
         waiting = self._unwired[source, target]
@@ -90,3 +97,9 @@ def cable_entries(inventory: Inventory, network: Network) -> Iterator[dict[str, 
             }
         elif tuple(inventory.ports[link.reverse]) != (into, out):
             raise InputError(f"link {network.label(link.id)} and its reverse differ in their ports")
+
+
+def has_switches(inventory: Inventory, network: Network) -> bool:
+    """Whether it says more about switches than the defaults do."""
+    stated = Inventory(inventory.dpids, inventory.ports, inventory.sites)
+    return stated != default_inventory(network)

@@ -31,7 +31,9 @@ topos = {{"routefw": ExportedTopo}}
 
 
 def write(scenario: Scenario) -> bytes:
-    inventory = scenario.inventory or _one_host_each(scenario.network)
+    inventory = scenario.inventory
+    if not inventory or (inventory.routers and not inventory.sites):
+        inventory = _one_host_each(scenario.network)
     body = "\n".join(f"        self.{call}" for call in _calls(scenario.network, inventory))
     return _TEMPLATE.format(body=body).encode()
 
@@ -42,6 +44,7 @@ def losses(scenario: Scenario) -> dict[str, object]:
         "demands": scenario.demands,
         "services": scenario.services != (DEFAULT_SERVICE,),
         "faults": scenario.faults,
+        "routers": scenario.inventory and scenario.inventory.routers,
         "VPN sites": any(site.vpn for site in sites),
         "one-way or asymmetric links": any(
             link.reverse is None or _options(link) != _options(links[link.reverse])
