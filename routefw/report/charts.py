@@ -9,8 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 
-from routefw.model import Network
-from routefw.report.style import (
+from routefw.drawing.style import (
     BLUE,
     GREY,
     SERIES_COLOURS,
@@ -20,6 +19,7 @@ from routefw.report.style import (
     new_plot,
     plain,
 )
+from routefw.model import Network
 
 Record = Mapping[str, Any]
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from routefw.analysis import Difference, Evaluation, link_loads
 from routefw.analysis.metrics.series import loads_by_matrix
+from routefw.drawing.style import BLUE, GREY, Figure, new_plot
 from routefw.model import Plan
 from routefw.model.arrays import Floats
 from routefw.report.charts import PERCENT
 from routefw.report.map_trunks import MapTrunks, hops_in
-from routefw.report.style import BLUE, GREY, Figure, new_plot
 from routefw.routing import after_failure, routes_in_force
 
 _MOST_NUMBERS = 400_000

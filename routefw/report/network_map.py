@@ -3,12 +3,12 @@
 from typing import Any
 
 from routefw.analysis import Difference, Evaluation
+from routefw.drawing.map_layout import link_middles, node_positions, panel_size
+from routefw.drawing.style import Figure, new_plot, plain
 from routefw.model import Plan
 from routefw.model.arrays import Floats
-from routefw.report.map_layout import link_middles, node_positions, panel_size
 from routefw.report.map_trunks import MapTrunks
 from routefw.report.map_views import earlier_views, failure_views, rounded, series_view
-from routefw.report.style import Figure, new_plot, plain
 
 _CAPTION = (
     "Each half of a line is the direction that leaves the nearer node; click it for its trunks. "

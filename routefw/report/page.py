@@ -15,16 +15,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from routefw.analysis import Difference, Evaluation, link_loads
+from routefw.drawing import ASSETS
 from routefw.formats import write_atomically
 from routefw.model import Plan, Result, Table
 from routefw.report.terminal import cell_text
 
 if TYPE_CHECKING:
+    from routefw.drawing.style import Figure
     from routefw.experiments import Study
-    from routefw.report.style import Figure
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("tables.js", "map.js", "chooser.js", "page.js")
+_SCRIPTS = (ASSETS / "tables.js", ASSETS / "map.js", _ASSETS / "chooser.js", _ASSETS / "page.js")
 _TABLE_ROWS = 2000
 _VERSIONS_OF = ("routefw", "numpy", "scipy", "numba", "highspy", "os-ken")
 
@@ -91,12 +92,12 @@ def write_page(
     page = Template((_ASSETS / "page.html").read_text("utf-8")).substitute(
         title=escape(title),
         verdict=verdict,
-        style=(_ASSETS / "page.css").read_text("utf-8"),
+        style=(ASSETS / "page.css").read_text("utf-8"),
         figures="\n".join(_figure(f, is_map=bool(map_data) and f is figures[0]) for f in figures),
         tables="\n".join(map(_table, tables)),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script="\n".join((_ASSETS / name).read_text("utf-8") for name in _SCRIPTS),
+        script="\n".join(file.read_text("utf-8") for file in _SCRIPTS),
     )
     write_atomically(path, page.encode(errors="replace"))
 

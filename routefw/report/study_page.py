@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
+from routefw.drawing.style import GREY, SERIES_COLOURS, SERIES_SYMBOLS, Figure, new_plot, plain
 from routefw.experiments import Study
 from routefw.experiments.grid import Case, swept_values
 from routefw.experiments.studies.outcomes import FAILED, INTACT, Figures, Outcomes
 from routefw.experiments.studies.summary import quantiles
 from routefw.model.arrays import Floats
 from routefw.report.charts import ALL, PERCENT, delivers, utilization_along
-from routefw.report.style import GREY, SERIES_COLOURS, SERIES_SYMBOLS, Figure, new_plot, plain
 
 _MOST_STEPS = 500
 _MOST_POINTS = 1500
