@@ -6,6 +6,7 @@ import pickle
 import sys
 from dataclasses import fields
 from multiprocessing.connection import Connection
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ def _portable(error: BaseException) -> RoutefwError:
 
 def main() -> None:
     _die_with_the_controller()
-    calls, controller = Calls(), Connection(int(sys.argv[1]))
+    calls, controller = resolve_name(sys.argv[1])(), Connection(int(sys.argv[2]))
     while True:
         try:
             name, arguments = controller.recv()

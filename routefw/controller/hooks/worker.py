@@ -21,9 +21,13 @@ _STDERR = 2
 
 
 class Worker:
-    """Takes one call at a time. After a crash or a timeout, the next call starts a new process."""
+    """Takes one call at a time. After a crash or a timeout, the next call starts a new process.
 
-    def __init__(self) -> None:
+    ``calls`` names the class whose methods the process runs, as ``module:Class``.
+    """
+
+    def __init__(self, calls: str = "__main__:Calls") -> None:
+        self._arguments = sys.executable, "-P", "-m", "routefw.controller.hooks", calls
         self.loaded: dict[str, object] = {}
         """What the process has been sent, so that it is not sent again."""
         self._process: subprocess.Popen[bytes] | None = None
@@ -40,7 +44,7 @@ class Worker:
             ours, theirs = socket.socketpair()
             with theirs:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "routefw.controller.hooks", str(theirs.fileno())],
+                    [*self._arguments, str(theirs.fileno())],
                     stdin=subprocess.PIPE,
                     stdout=_STDERR,
                     pass_fds=[theirs.fileno()],

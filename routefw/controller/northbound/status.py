@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import cache, partial
 
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.controller.controller import Controller
@@ -10,7 +11,7 @@ from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent
 from routefw.controller.northbound.trunks import at_ends, route_state, trunk_statuses
-from routefw.controller.steps.sites import ends_of
+from routefw.controller.steps.sites import end_condition, ends_of
 from routefw.controller.steps.state import Snapshot, State
 from routefw.controller.waiting import Wanted, wait_for
 
@@ -27,14 +28,15 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
         status.revision, status.method = intent.revision.number, intent.plan.method
         status.scenario = intent.plan.scenario.name
         status.encoding, status.admitted_only = intent.encoding, intent.admitted_only
-        conditions = _link_conditions(state, layout, devices)
-        status.links.extend(_links(snapshot, conditions))
-        status.sites.extend(_sites(state, layout))
+        conditions = link_conditions(state, layout, devices)
+        status.links.extend(link_statuses(snapshot, conditions))
+        status.sites.extend(site_statuses(state, layout))
         if not brief:
-            status.trunks.extend(trunk_statuses(plane, intent, conditions))
+            end = cache(partial(end_condition, plane, layout))
+            status.trunks.extend(trunk_statuses(intent.routes, conditions, end))
         reasons = controller.rerouting.healing.reasons
         status.connections.extend(
-            _connection(state, intent, connection, conditions, reasons.get(connection.id, ""))
+            judged_connection(state, intent, connection, conditions, reasons.get(connection.id, ""))
             for connection in snapshot.connections
         )
         settled = settled and state.intent is intent
@@ -42,7 +44,7 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
     return status
 
 
-def _connection(
+def judged_connection(
     state: State, intent: Intent, connection: Connection, links: list[Condition], unmoved: str
 ) -> pb.Connection:
     route, backup = connection.decision.links, connection.backup
@@ -83,7 +85,7 @@ def connection_status(connection: Connection, state: str) -> pb.Connection:
     )
 
 
-def _link_conditions(state: State, layout: Layout, devices: list[Device]) -> list[Condition]:
+def link_conditions(state: State, layout: Layout, devices: list[Device]) -> list[Condition]:
     """A switch that refused its repair may lack any rule, so nothing through it is sure."""
     unsure = {device.dpid: device.name for device in devices if device.problem}
     conditions = state.plane.links(layout)
@@ -93,7 +95,7 @@ def _link_conditions(state: State, layout: Layout, devices: list[Device]) -> lis
     return conditions
 
 
-def _links(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkStatus]:
+def link_statuses(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkStatus]:
     network, drained = snapshot.intent.layout.network, snapshot.intent.drained
     weights = snapshot.intent.plan.igp_weights.tolist()
     for link, (health, problem) in zip(network.links, conditions, strict=True):
@@ -108,7 +110,7 @@ def _links(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[pb.LinkS
         )
 
 
-def _sites(state: State, layout: Layout) -> Iterator[pb.SiteStatus]:
+def site_statuses(state: State, layout: Layout) -> Iterator[pb.SiteStatus]:
     for (node, port), sites in layout.edge_ports.items():
         health, problem = state.plane.site(layout, sites[0])
         prefixes = dict.fromkeys(site.prefix for site in sites)

@@ -1,15 +1,12 @@
 """The state of each trunk: its routes in force, judged by the links and ports as they are now."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from routefw.api.v1 import controller_pb2 as pb
-from routefw.controller.dataplane import Condition, DataPlane, worst
-from routefw.controller.intent.record import Intent
-from routefw.controller.steps.sites import end_condition
+from routefw.controller.dataplane import Condition, worst
 from routefw.model import Path
 from routefw.model.arrays import Ints
 from routefw.model.route_arrays import PRIMARY
@@ -17,16 +14,19 @@ from routefw.routing import RoutesInForce, routes_in_force
 
 
 def trunk_statuses(
-    plane: DataPlane, intent: Intent, links: Sequence[Condition]
+    force: RoutesInForce, links: Sequence[Condition], end: Callable[[str, str | None], Condition]
 ) -> Iterator[pb.TrunkStatus]:
-    """A trunk with no route in force shows those of the plan, which its switches keep."""
-    plan, force = intent.plan, intent.routes
+    """A trunk with no route in force shows those of the plan, which its switches keep.
+
+    ``end`` gives the condition of a node's sites in a VPN.
+    """
+    plan = force.plan
     trunks, admitted = plan.arrays.trunks, plan.arrays.admitted.tolist()
     dark = force.carried[trunks] == 0
     routes = _routes(force, trunks[~dark], links)
     if dark.any():
         routes |= _routes(routes_in_force(plan), trunks[dark], links)
-    lists, end = _segment_lists(intent), cache(partial(end_condition, plane, intent.layout))
+    lists = _segment_lists(force)
     for position in [*trunks.tolist(), *plan.arrays.unrouted.tolist()]:
         demand = plan.scenario.demand(position)
         source, target, service, vpn = demand.key
@@ -66,9 +66,9 @@ def _routes(
     return dict(found)
 
 
-def _segment_lists(intent: Intent) -> dict[int, list[pb.SegmentList]]:
-    nodes, found = intent.layout.network.nodes, defaultdict(list)
-    for demand, segments, share in intent.routes.segment_lists.rows():
+def _segment_lists(force: RoutesInForce) -> dict[int, list[pb.SegmentList]]:
+    nodes, found = force.plan.scenario.network.nodes, defaultdict(list)
+    for demand, segments, share in force.segment_lists.rows():
         steps = [pb.Segment(link=~s) if s < 0 else pb.Segment(node=nodes[s].name) for s in segments]
         found[demand].append(pb.SegmentList(segments=steps, share=share))
     return found
