@@ -19,12 +19,7 @@ class Crossing:
 
     def __init__(self, force: RoutesInForce, links: list[int]) -> None:
         self._scenario, self.links = force.plan.scenario, links
-        network, demands = self._scenario.network, self._scenario.demand_arrays
-        others = np.ones(len(network.links))
-        others[links] = 0.0
-        times = _times_over(force, others)
-        if demands.duplex.any():
-            times += demands.duplex * _times_over(force, network.of_reverses(others, 1.0))
+        demands, times = self._scenario.demand_arrays, times_over(force, links)
         mbps = demands.mbps * force.plan.arrays.admitted * times
         crossing = np.flatnonzero((times > _NOISE) & (mbps > 0))
         self.demands = crossing[np.argsort(-mbps[crossing], kind="stable")]
@@ -51,6 +46,17 @@ def links_from_to(network: Network, name: str) -> list[int]:
     if not (links := [link for link in cables if network.links[link].source == source]):
         raise InputError(f"--link {name}: there is only the link {network.label(cables[0])}")
     return links
+
+
+def times_over(force: RoutesInForce, links: list[int]) -> Floats:
+    """By demand, how often its traffic takes some links on average, return traffic included."""
+    network, demands = force.plan.scenario.network, force.plan.scenario.demand_arrays
+    others = np.ones(len(network.links))
+    others[links] = 0.0
+    times = _times_over(force, others)
+    if demands.duplex.any():
+        times += demands.duplex * _times_over(force, of_reverses(others, network))
+    return times
 
 
 def _times_over(force: RoutesInForce, others: Floats) -> Floats:

@@ -14,20 +14,24 @@ from routefw.routing import RoutesInForce, routes_in_force
 
 
 def trunk_statuses(
-    force: RoutesInForce, links: Sequence[Condition], end: Callable[[str, str | None], Condition]
+    force: RoutesInForce,
+    links: Sequence[Condition],
+    end: Callable[[str, str | None], Condition],
+    only: Ints | None = None,
 ) -> Iterator[pb.TrunkStatus]:
     """A trunk with no route in force shows those of the plan, which its switches keep.
 
-    ``end`` gives the condition of a node's sites in a VPN.
+    ``end`` gives the condition of a node's sites in a VPN. ``only`` picks some routed demands.
     """
     plan = force.plan
-    trunks, admitted = plan.arrays.trunks, plan.arrays.admitted.tolist()
+    trunks, admitted = plan.arrays.trunks if only is None else only, plan.arrays.admitted.tolist()
+    unrouted = plan.arrays.unrouted.tolist() if only is None else []
     dark = force.carried[trunks] == 0
     routes = _routes(force, trunks[~dark], links)
     if dark.any():
         routes |= _routes(routes_in_force(plan), trunks[dark], links)
     lists = _segment_lists(force)
-    for position in [*trunks.tolist(), *plan.arrays.unrouted.tolist()]:
+    for position in [*trunks.tolist(), *unrouted]:
         demand = plan.scenario.demand(position)
         source, target, service, vpn = demand.key
         status = pb.TrunkStatus(
