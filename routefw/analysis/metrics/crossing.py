@@ -55,7 +55,7 @@ def times_over(force: RoutesInForce, links: list[int]) -> Floats:
     others[links] = 0.0
     times = _times_over(force, others)
     if demands.duplex.any():
-        times += demands.duplex * _times_over(force, of_reverses(others, network))
+        times += demands.duplex * _times_over(force, network.of_reverses(others, 1.0))
     return times
 
 
