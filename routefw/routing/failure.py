@@ -147,6 +147,18 @@ class RoutesInForce:
         return loads_on(routes, sent_mbps[routes.demands] * shares, duplex, scenario.network)
 
 
+def installed(force: RoutesInForce) -> list[tuple[RoutesInForce, Ints]]:
+    """Every trunk, by the position of its demand, and where its routes are taken from.
+
+    One that has none in force keeps those of the plan, so that it returns the moment its link does.
+    """
+    trunks = np.sort(force.plan.arrays.trunks)
+    dark = force.carried[trunks] == 0
+    if not dark.any():
+        return [(force, trunks)]
+    return [(force, trunks[~dark]), (routes_in_force(force.plan), trunks[dark])]
+
+
 def _are_live(routes: RouteArrays, scenario: Scenario, down: frozenset[int]) -> Mask:
     if not down:
         return np.ones(len(routes), np.bool_)

@@ -10,7 +10,7 @@ import numpy as np
 from routefw.controller.openflow.compiler.segments import Segment
 from routefw.model import Network, Path
 from routefw.model.arrays import Ints
-from routefw.routing import RoutesInForce, routes_in_force
+from routefw.routing import RoutesInForce
 
 SHARE_STEPS = 64
 """Shares are rounded to this many steps: Open vSwitch hashes a select group into no more slots."""
@@ -29,18 +29,6 @@ class Leg(NamedTuple):
 
     def mirrored(self, network: Network) -> "Leg":
         return Leg(network.mirror(self.links), self.share, network.mirror(self.backup))
-
-
-def installed(force: RoutesInForce) -> list[tuple[RoutesInForce, Ints]]:
-    """Every trunk, by the position of its demand, and where its routes are taken from.
-
-    One that has none in force keeps those of the plan, so that it returns the moment its link does.
-    """
-    trunks = np.sort(force.plan.arrays.trunks)
-    dark = force.carried[trunks] == 0
-    if not dark.any():
-        return [(force, trunks)]
-    return [(force, trunks[~dark]), (routes_in_force(force.plan), trunks[dark])]
 
 
 def explicit_legs(force: RoutesInForce, demands: Ints) -> dict[int, list[Leg]]:

@@ -30,7 +30,7 @@ from routefw.controller.openflow.compiler.entries import (
 )
 from routefw.controller.openflow.compiler.extensions import LATER_FRAGMENT
 from routefw.controller.openflow.compiler.flow import FlowEncoding
-from routefw.controller.openflow.compiler.legs import Leg, explicit_legs, installed, weights
+from routefw.controller.openflow.compiler.legs import Leg, explicit_legs, weights
 from routefw.controller.openflow.compiler.mpls import MplsEncoding
 from routefw.controller.openflow.compiler.neighbours import Macs, Neighbours
 from routefw.controller.openflow.compiler.numbers import Numbers
@@ -38,6 +38,7 @@ from routefw.controller.openflow.compiler.ruleset import RuleSet
 from routefw.controller.openflow.compiler.sr import SrEncoding
 from routefw.model import DemandKey, InputError, Plan, unknown
 from routefw.routing import RoutesInForce
+from routefw.routing.failure import installed
 
 ENCODINGS: dict[str, type[Encoding]] = {
     "mpls": MplsEncoding,

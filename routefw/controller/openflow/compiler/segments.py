@@ -1,7 +1,6 @@
 """Segments on the switches: each node's shortest paths, and the fewest segments for a route."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from functools import cached_property
 from routefw.controller.intent.layout import Hop, Layout
 from routefw.model import Path
 from routefw.model.igp import Igp
+from routefw.routing.segments import ShortestPaths
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +46,19 @@ class Forest:
 
     def __init__(self, layout: Layout, igp: Igp) -> None:
         self._layout = layout
-        self._igp = igp
+        self._dpids = list(layout.dpids.values())
+        self._paths = ShortestPaths(igp)
         self._trees: dict[int, Tree] = {}
 
     def tree(self, dpid: int) -> Tree:
         if dpid not in self._trees:
-            layout, ways = self._layout, defaultdict[int, dict[int, Hop]](dict)
-            for link in self._igp.next_hops(layout.network.index[layout.nodes[dpid]]).tolist():
-                ways[layout.hops[link].dpid][link] = layout.hops[link]
-            self._trees[dpid] = Tree(dpid, dict(ways))
+            hops, node = self._layout.hops, self._layout.network.index[self._layout.nodes[dpid]]
+            ways = self._paths.ways(node).items()
+            own = {self._dpids[at]: {link: hops[link] for link in links} for at, links in ways}
+            self._trees[dpid] = Tree(dpid, own)
         return self._trees[dpid]
 
     def pin(self, links: Path) -> tuple[Segment, ...]:
-        """The fewest segments that allow this path and no other.
-
-        A part of an only shortest path is one too, so it is best to make each as long as it can be.
-        """
-        hops, end = [self._layout.hops[link] for link in links], len(links)
-        segments: list[Segment] = []
-        while end:
-            tree, start = self.tree(hops[end - 1].peer), end
-            while start and [*tree.ways.get(hops[start - 1].dpid, ())] == [links[start - 1]]:
-                start -= 1
-            segments.append(tree if start < end else hops[end - 1])
-            end = min(start, end - 1)
-        return tuple(reversed(segments))
+        """The fewest segments that allow this path and no other."""
+        hops, pinned = self._layout.hops, self._paths.pin(links)
+        return tuple(self.tree(self._dpids[s]) if s >= 0 else hops[~s] for s in pinned)
