@@ -1,6 +1,7 @@
 """What arrives when overloaded links drop traffic."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ _SETTLED = 1e-10
 _MOST_ROUNDS = 1000
 
 
+class Congestion(NamedTuple):
+    """``shares`` are those of ``delivered_shares``. The two others are by link."""
+
+    shares: Floats
+    arriving_mbps: Floats
+    carried_mbps: Floats
+
+
 def delivered_mbps(force: RoutesInForce) -> float:
     return float(force.plan.scenario.demand_arrays.mbps @ delivered_shares(force))
 
@@ -24,27 +33,40 @@ def delivered_shares(force: RoutesInForce, mbps: Floats | None = None) -> Floats
     A link that is offered too much drops the same part of every trunk, and what it drops does not
     load the links after it. ``mbps`` stands in for the demands' own loads.
     """
+    scenario = force.plan.scenario
+    offered = scenario.demand_arrays.mbps if mbps is None else mbps
+    return _delivery(force, offered, scenario.network.capacities_mbps)[0]
+
+
+def congestion(force: RoutesInForce, mbps: Floats, capacities_mbps: Floats) -> Congestion:
+    """What arrives, and what reaches and passes each link, with only these capacities to use."""
+    shares, factors = _delivery(force, mbps, capacities_mbps)
+    arriving = _Arrivals(force, force.explicit, mbps * force.plan.arrays.admitted).mbps(factors)
+    return Congestion(shares, arriving, arriving * factors)
+
+
+def _delivery(force: RoutesInForce, offered: Floats, capacities: Floats) -> tuple[Floats, Floats]:
+    """The share that arrives by demand, and the factor that passes by link."""
     plan, network = force.plan, force.plan.scenario.network
     demands, admitted = plan.scenario.demand_arrays, plan.arrays.admitted
-    offered = demands.mbps if mbps is None else mbps
-    overloaded = force.link_loads(offered) > network.capacities_mbps * (1 + _SETTLED)
+    overloaded = force.link_loads(offered) > capacities * (1 + _SETTLED)
     if not overloaded.any():
-        return admitted * force.carried
+        return admitted * force.carried, np.ones(len(capacities))
     has_duplex = demands.duplex.any()
     routes = _only_over(force.explicit, overloaded | overloaded[network.reverses] & has_duplex)
-    factors = _settled(_Arrivals(force, routes, offered * admitted), overloaded)
+    factors = _settled(_Arrivals(force, routes, offered * admitted), capacities, overloaded)
     shares = passing_shares(force, factors, routes)
     if has_duplex:
-        back = passing_shares(force, network.of_reverses(factors, 1.0), routes)
+        back = passing_shares(force, of_reverses(factors, network), routes)
         shares = np.where(demands.duplex, (shares + back) / 2, shares)
-    return admitted * shares
+    return admitted * shares, factors
 
 
-def _settled(arrivals: "_Arrivals", overloaded: Mask) -> Floats:
+def _settled(arrivals: "_Arrivals", capacities: Floats, overloaded: Mask) -> Floats:
     """The factor that each link passes. Links can feed each other, so this is a fixed point."""
     logs, step, last = np.zeros(len(overloaded)), 1.0, np.zeros(len(overloaded))
     for _ in range(_MOST_ROUNDS):
-        excess = np.maximum(arrivals.utilization(np.exp(logs)) * overloaded, 1.0)
+        excess = np.maximum(arrivals.mbps(np.exp(logs)) / capacities * overloaded, 1.0)
         change = -np.log(excess) - logs
         if np.abs(change).max() < _SETTLED:
             break
@@ -78,11 +100,11 @@ class _Arrivals:
         self._routes = routes.take(first)
         self._there, self._back = (sums(alike, m, len(first)) for m in (mbps, mbps * duplex))
 
-    def utilization(self, factors: Floats) -> Floats:
+    def mbps(self, factors: Floats) -> Floats:
         arriving = self._explicit(factors)
         if len(self._force.segment_lists):
             arriving += self._steered(factors)
-        return arriving / self._network.capacities_mbps
+        return arriving
 
     def _explicit(self, factors: Floats) -> Floats:
         network, routes, size = self._network, self._routes, len(factors)
