@@ -1,7 +1,6 @@
-"""The docs are true: their commands and code run, their links lead somewhere, the API is as listed.
+"""The docs are true: their examples run and print what is shown, and their links lead somewhere.
 
-Blocks marked ``sh`` or ``python`` run, in order, in a scratch folder for each page. A command in
-any other block takes minutes, a terminal or a server, so only its flags are checked.
+The blocks of a page run in order, in a scratch folder. docs/development.md says what each kind is.
 """
 
 import re
@@ -13,46 +12,80 @@ import typer
 
 from routefw.cli.main import app
 from scripts import api_reference
+from tests.manual import blocks, commands, exchanges, shows
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RUN_ELSEWHERE = {"testbed.md", "controller.md"}
-"""tests/controller/test_how_to.py runs these, against switches."""
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*)(?: title=\"(.*?)\")?\n(.*?)^```", page.read_text(), re.M | re.S)
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
-def commands(block):
-    lines = (line.removeprefix("$ ") for line in block.replace("\\\n", " ").splitlines())
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("routefw ")]
+def its_own_test(page):
+    named = re.match(r"<!-- Run by (\S+)", page.read_text())
+    return named and ROOT / named[1]
 
 
 def runnable(page):
-    runs = page.name not in RUN_ELSEWHERE and any(b[0] in ("sh", "python") for b in blocks(page))
-    marks = [pytest.mark.openvswitch] if "emulat" in page.read_text() else []
-    return [pytest.param(page, id=page.name, marks=marks)] if runs else []
+    code = "".join(text for kind, _, text in blocks(page) if kind in ("sh", "console", "python"))
+    marks = [pytest.mark.openvswitch] if "emulat" in code else []
+    return [pytest.param(page, id=name(page), marks=marks)] * bool(code and not its_own_test(page))
 
 
 @pytest.mark.parametrize("page", [parameter for page in PAGES for parameter in runnable(page)])
-def test_the_examples_run(cli, python, tmp_path, page):
+def test_the_examples_run_and_print_what_is_shown(cli, python, tmp_path, page):
     for folder in ("emulation", "examples"):
         (tmp_path / folder).symlink_to(ROOT / folder)
-    for language, title, block in blocks(page):
-        if language == "sh":
+    printed = ""
+    for kind, title, block in blocks(page):
+        if title or kind == "python":
+            (file := tmp_path / (title or "example.py")).write_text(block)
+        if kind == "sh":
             for command in commands(block):
                 cli(*command)
-        elif language == "yaml" and title:
-            (tmp_path / title).write_text(block)
-        elif language == "python":
-            (file := tmp_path / (title or "example.py")).write_text(block)
-            runner = ["-m", "pytest"] if "def test_" in block else []
+        elif kind == "console":
+            for command, shown in exchanges(block):
+                done = python(["-m", "routefw", *command], cwd=tmp_path, timeout=300)
+                fails = any(line.startswith("error:") for line in shown)
+                assert bool(done.returncode) == fails, done.stdout + done.stderr
+                printed = "".join(re.findall(r"^(?:warning|error): .*\n", done.stderr, re.M))
+                printed += done.stdout
+                assert shows(shown, printed), f"{shlex.join(command)} prints:\n{printed}"
+        elif kind == "python":
+            runner = ["-m", "pytest", "-p", "no:cacheprovider"] if "def test_" in block else []
             done = python([*runner, file], cwd=tmp_path, timeout=300)
             assert done.returncode == 0, done.stdout + done.stderr
+            assert not runner or re.search(r"= \d+ passed in", done.stdout), done.stdout
+            printed = done.stdout
+        elif kind == "output":
+            assert shows(block.splitlines(), printed), f"the program prints:\n{printed}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        (["load 0.5", "", "───", "  A→B   12"], True),
+        (["load ...", "...", "A→B 12", "..."], True),
+        (["load 0.6", "..."], False),
+        (["load 0.5"], False),
+        (["...", "A→B 1"], False),
+        (["load ... 12"], False),
+        ([], False),
+        (["warning: took ...", "..."], True),
+        (["warning: dropped ...", "..."], False),
+    ],
+)
+def test_shown_output_may_differ_only_in_spacing_and_where_it_says_so(shown, is_right):
+    assert shows(shown, "warning: took 1G\nload  0.5 \n──────\n A→B 12\n") == is_right
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if its_own_test(page)], ids=name)
+def test_a_page_that_names_its_own_test_is_read_by_it(page):
+    assert page.name in its_own_test(page).read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_command_uses_flags_that_exist(page):
     for words in (words for _, _, block in blocks(page) for words in commands(block)):
         command = typer.main.get_command(app)
@@ -63,7 +96,7 @@ def test_every_command_uses_flags_that_exist(page):
         assert {word for word in own if word.startswith("--")} <= known
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_to_a_file_and_a_heading(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page

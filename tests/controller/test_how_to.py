@@ -12,8 +12,10 @@ import pytest
 
 from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.sandbox import wait_until
+from tests.manual import blocks, exchanges, shows
 
 ROOT = Path(__file__).parents[2]
+TESTBED, CONTROLLER = ROOT / "docs/getting-started/testbed.md", ROOT / "docs/how-to/controller.md"
 
 # When it fails, mn kills processes by name and deletes files in /tmp, so it gets its own of both.
 CONFINED = (
@@ -22,14 +24,13 @@ CONFINED = (
 )
 
 
-def commands(language, name="getting-started/testbed.md"):
-    page = (ROOT / "docs" / name).read_text()
-    return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)).splitlines()
+def code(language, *pages):
+    return "".join(text for page in pages for kind, _, text in blocks(page) if kind == language)
 
 
 @pytest.mark.mininet
 def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
-    serve, mn, *others = (shlex.split(line.removeprefix("sudo ")) for line in commands("sh"))
+    serve, mn = map(shlex.split, code("sh", TESTBED).replace("sudo ", "").splitlines())
     with OpenVSwitch("netdev") as ovs:
         sandbox, folder = ovs.sandbox, ovs.folder
         shutil.copytree(ROOT / "emulation" / "topologies", folder / "emulation" / "topologies")
@@ -46,14 +47,15 @@ def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
             return "Starting CLI" in (folder / "mn.log").read_text()
 
         wait_until(prompting, "Mininet's prompt")
-        for command in others:
-            status = sandbox.spawn(*command, cwd=folder, log="ctl.log").wait(120)
-            assert status == 0, (folder / "ctl.log").read_text()
-        assert "Trunks: 2 up" in (folder / "ctl.log").read_text()
-        example = "\n".join(commands("python", "how-to/controller.md"))
+        for step, (command, shown) in enumerate(exchanges(code("console", TESTBED, CONTROLLER))):
+            status = sandbox.spawn("routefw", *command, cwd=folder, log=f"{step}.log").wait(120)
+            printed = (folder / f"{step}.log").read_text()
+            assert status == 0, printed
+            assert shows(shown, printed), printed
+        example = code("python", CONTROLLER)
         sandbox.spawn(sys.executable, "-c", example, cwd=folder, log="example.log").wait(120)
         assert re.search(r"^True \[\d+, \d+\]", (folder / "example.log").read_text(), re.M)
-        prompt.communicate("\n".join([*commands("mininet"), "exit\n"]).encode(), 120)
+        prompt.communicate(f"{code('mininet', TESTBED)}exit\n".encode(), 120)
         output = (folder / "mn.log").read_text()
         assert re.findall(r"(\d+) received", output) == ["3", "3"], output
         assert "link-down s1,s2" in (folder / "serve.log").read_text()

@@ -133,14 +133,3 @@ def test_a_planted_fault_exits_1_naming_the_trunk(cli, tmp_path, fault):
     )
     assert re.search(f"{check} +trunk s1→s4", done.stdout)
     assert "trunk s1→s4" in done.stderr
-
-
-def test_the_example_in_the_manual_passes_as_a_user_s_own_test(tmp_path):
-    manual = (ROOT / "docs/how-to/emulation.md").read_text()
-    (example,) = [
-        code for code in re.findall(r"```python\n(.*?)```", manual, re.S) if "def test_" in code
-    ]
-    (tmp_path / "test_mine.py").write_text(example)
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert "1 passed" in done.stdout, done.stdout
