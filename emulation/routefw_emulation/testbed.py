@@ -15,12 +15,13 @@ from routefw.controller import dscps, inventory_for
 from routefw.formats import parse_fault
 from routefw.hookspecs import Progress
 from routefw.model import Decision, Fault, InputError, Inventory, Plan, Request, Site, unknown
-from routefw_emulation.backends.base import Backend, UnsupportedError
+from routefw_emulation.backends.base import UnsupportedError
 from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
 from routefw_emulation.backends.mishaps import Mishaps
 from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
 from routefw_emulation.backends.rootless import RootlessBackend
+from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Wiring
 from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs, wait_until
 from routefw_emulation.traffic.capture import Capture
@@ -274,7 +275,7 @@ def require_choices(
         require_mininet()
 
 
-def _start_switches(backend: BackendName | None) -> tuple[type[Backend], OpenVSwitch]:
+def _start_switches(backend: BackendName | None) -> tuple[type[SwitchBackend], OpenVSwitch]:
     if backend == "mininet" or (backend is None and os.geteuid() == 0):
         try:
             require_mininet()

@@ -6,11 +6,10 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import ClassVar, Literal
+from typing import ClassVar
 
-from routefw_emulation.backends.openvswitch import OpenVSwitch
 from routefw_emulation.backends.wiring import Port, Wiring
-from routefw_emulation.sandbox import Argument, EmulationError, wait_until
+from routefw_emulation.sandbox import Argument, EmulationError, Sandbox, wait_until
 
 Observer = Callable[[Port, float, bytes], None]
 """Told of each frame that reaches the far end of a cable: the port it left by, and when."""
@@ -25,14 +24,13 @@ class UnsupportedError(EmulationError):
 
 
 class Backend(ABC):
-    """Bridges of a private Open vSwitch, the cables between them, and a host on each edge port."""
+    """Switches or routers, the cables between them, and a host on each edge port."""
 
     name: ClassVar[str]
-    datapath: ClassVar[Literal["dummy", "netdev"]]
     has_queues: ClassVar[bool] = False
 
-    def __init__(self, ovs: OpenVSwitch, wiring: Wiring) -> None:
-        self.ovs = ovs
+    def __init__(self, sandbox: Sandbox, wiring: Wiring) -> None:
+        self.sandbox = sandbox
         self.wiring = wiring
         self.observers: list[Observer] = []
         self.delay_s = 0.0
@@ -66,8 +64,12 @@ class Backend(ABC):
         """Plug or unplug cables."""
 
     @abstractmethod
-    def swap(self, one: Port, other: Port) -> None:
-        """Have two ports of one bridge exchange their cables, which are unplugged."""
+    def flush_cache(self) -> None:
+        """Make the next packets follow the tables as they are now."""
+
+    @abstractmethod
+    def _await_turn(self) -> None:
+        """Return when whatever forwards has had a turn at the frames that wait for it."""
 
     @abstractmethod
     def machine_drops(self) -> int:
@@ -117,14 +119,13 @@ class Backend(ABC):
         wait_until(lambda: self.is_quiet(sightings), "the links to fall quiet")
 
     def is_quiet(self, sightings: Callable[[], int]) -> bool:
-        """Whether the switch goes round its loop a few times with no new sighting.
+        """Whether the network takes a few turns with no new sighting.
 
         Unlike a timeout, this is right however slow the machine is.
         """
         seen = sightings()
         for _ in range(_QUIET_TURNS):
-            # The switch accepts a new control connection only once a turn.
-            self.ovs.appctl("version")
+            self._await_turn()
             self._read_ready(0)
             if self._failure:
                 raise EmulationError(f"watching the links failed: {self._failure}")

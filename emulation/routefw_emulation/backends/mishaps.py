@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from routefw.model import Fault, InputError
-from routefw_emulation.backends.base import Backend
 from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.relay import Relay
+from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Port
 from routefw_emulation.sandbox import wait_until
 
@@ -13,7 +13,7 @@ from routefw_emulation.sandbox import wait_until
 class Mishaps:
     """Brings each one about, and undoes it."""
 
-    def __init__(self, backend: Backend, controller: ControllerProcess) -> None:
+    def __init__(self, backend: SwitchBackend, controller: ControllerProcess) -> None:
         self.faults: list[Fault] = []
         self.silent: set[str] = set()
         """The nodes whose control channel passes nothing."""

@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Collection
 from functools import partial
 
-from routefw_emulation.backends.base import Backend
 from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
+from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import EmulationError, wait_until
 
@@ -20,7 +20,7 @@ _CROWDED_BYTES = 24_000  # About 30 small frames, as the kernel counts them.
 _SENT = re.compile(r"port \d+: (\S+-eth\d+) .*?TX packets:(\d+)", re.DOTALL)
 
 
-class RootlessBackend(Backend):
+class RootlessBackend(SwitchBackend):
     """Each port is a socket that carries frames, each after its length in two bytes."""
 
     name = "rootless"

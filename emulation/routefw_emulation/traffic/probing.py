@@ -91,7 +91,7 @@ class Prober:
 
     def burst(self, flows: Iterable[Flow]) -> list[Journey]:
         """Send one probe on each flow, as fast as the switches take them, and see them all out."""
-        self._backend.ovs.flush_cache()
+        self._backend.flush_cache()
         self._journeys.clear()
         journeys = []
         for flow in flows:
