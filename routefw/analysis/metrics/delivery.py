@@ -57,7 +57,7 @@ def _delivery(force: RoutesInForce, offered: Floats, capacities: Floats) -> tupl
     factors = _settled(_Arrivals(force, routes, offered * admitted), capacities, overloaded)
     shares = passing_shares(force, factors, routes)
     if has_duplex:
-        back = passing_shares(force, of_reverses(factors, network), routes)
+        back = passing_shares(force, network.of_reverses(factors, 1.0), routes)
         shares = np.where(demands.duplex, (shares + back) / 2, shares)
     return admitted * shares, factors
 
