@@ -5,6 +5,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import routefw
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -19,3 +21,10 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
         if file.is_file() and "__pycache__" not in file.parts
     }
     assert {"routefw/py.typed", "routefw_emulation/py.typed"} < wanted <= shipped
+
+
+def test_the_built_in_diamond_is_the_network_of_the_mininet_file():
+    built_in, file = map(
+        routefw.load, ["example:diamond", ROOT / "emulation/topologies/diamond.py"]
+    )
+    assert (built_in.network, built_in.inventory) == (file.network, file.inventory)
