@@ -78,7 +78,8 @@ class Server:
         if scraped:
             self.metrics_address = self._serve_http(scraped, metrics.handler(), tls)
         if viewed:
-            self.web_address = self._serve_http(viewed, live_page(controller), tls)
+            page = cleanup.enter_context(live_page(controller))
+            self.web_address = self._serve_http(viewed, page, tls)
         self._serve_api(api, Service(controller, Requests(store, metrics.observe)))
         cleanup.callback(controller.stopping.set)
         switches.app.listen(listener, tls)

@@ -1,5 +1,7 @@
 """Answers a browser's requests."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -13,8 +15,9 @@ from routefw.controller.northbound.status import status_of
 from routefw.controller.northbound.web.hosts import Hosts
 
 
-def live_page(controller: Controller) -> Handler:
-    return partial(_Request, controller, Hosts(controller.state.settings))
+@contextmanager
+def live_page(controller: Controller) -> Iterator[Handler]:
+    yield partial(_Request, controller, Hosts(controller.state.settings))
 
 
 class _Request(BaseHTTPRequestHandler):
