@@ -1,7 +1,8 @@
 """Speed and memory targets, each measured beside its baseline in one run.
 
 A module ``bench_NAME.py`` has a function ``run()`` that yields a ``Row`` for each target.
-``python -m benchmarks [NAME…]`` runs them and rewrites their rows in ``docs/benchmarks.md``.
+``python -m benchmarks [NAME…]`` runs them and rewrites their rows in ``docs/benchmarks.md``, where
+the module's docstring stands as the method: its case, baseline and statistic in a few lines.
 """
 
 import multiprocessing

@@ -1,42 +1,69 @@
-"""Runs benchmarks and writes their rows into the docs."""
+"""Runs benchmarks, each in a process of its own, and writes their rows into the docs."""
 
 import argparse
 import os
+import pickle
 import platform
 import re
+import subprocess
+import sys
+import tempfile
+import time
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks import Row
+from benchmarks import page
 
-PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
-HEADER = "| What | routefw | Baseline | Ratio | Target | Met |\n|---|---|---|---|---|---|"
+FOLDER = Path(__file__).parent
 
 
 def main() -> None:
-    known = sorted(p.stem.removeprefix("bench_") for p in Path(__file__).parent.glob("bench_*.py"))
+    known = sorted(path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py"))
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(known)}")
     parser.add_argument("--dry-run", action="store_true", help="print only; leave the docs alone")
+    parser.add_argument("--result", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if strangers := set(arguments.names) - set(known):
         parser.error(f"no such benchmark: {', '.join(sorted(strangers))}")
+    if arguments.result:
+        arguments.result.write_bytes(pickle.dumps(_measure(*arguments.names)))
+        return
+
+    problems = []
     for name in arguments.names or known:
-        module = import_module(f"benchmarks.bench_{name}")
-        lines = []
-        for row in module.run():
-            lines.append(_line(row))
-            print(lines[-1], flush=True)
-        if not arguments.dry_run:
-            method = (module.__doc__ or "").strip().replace("``", "`")
-            _rewrite(
-                name, "\n".join([method, "", HEADER, *lines, "", f"Measured on {_machine()}."])
-            )
+        print(f"{name}:", flush=True)
+        start = time.monotonic()
+        try:
+            result = _measure_apart(name)
+        except subprocess.CalledProcessError as error:
+            problems.append(f"failed: {name}, with status {error.returncode}; its old rows stay")
+        else:
+            missed = (row for row in result.rows if row.met is False)
+            problems += [f"missed: {name} | {page.cells(row)}" for row in missed]
+            if not arguments.dry_run:
+                page.write({n: r for n, r in page.read().items() if n in known} | {name: result})
+        print(f"{name} took {time.monotonic() - start:.0f} s\n", flush=True)
+    print("\n".join(problems) or "Nothing failed, and every target is met.")
+    sys.exit(bool(problems))
 
 
-def _line(row: Row) -> str:
-    met = {True: "yes", False: "**no**", None: ""}[row.met]
-    return f"| {' | '.join([*row[:-1], met])} |"
+def _measure_apart(name: str) -> page.Result:
+    """No benchmark inherits another's imports, caches or peak memory, or dies of its crash."""
+    with tempfile.NamedTemporaryFile() as file:
+        subprocess.run(
+            [sys.executable, "-m", "benchmarks", name, "--result", file.name], check=True
+        )
+        result: page.Result = pickle.load(file)
+        return result
+
+
+def _measure(name: str) -> page.Result:
+    module, rows = import_module(f"benchmarks.bench_{name}"), []
+    for row in module.run():
+        rows.append(row._replace(met=None if row.met is None else bool(row.met)))
+        print(f"  {page.cells(row)}", flush=True)
+    return page.Result(rows, (module.__doc__ or "").strip().replace("``", "`"), _machine())
 
 
 def _machine() -> str:
@@ -44,13 +71,6 @@ def _machine() -> str:
     model = processor[1] if processor else platform.machine()
     gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     return f"{os.cpu_count()} cores of {model}, {gib:.0f} GiB, Python {platform.python_version()}"
-
-
-def _rewrite(name: str, body: str) -> None:
-    introduction, *parts = re.split(r"^## (.*)\n", PAGE.read_text(), flags=re.MULTILINE)
-    sections = dict(zip(parts[::2], parts[1::2], strict=True)) | {name: body}
-    texts = [f"## {title}\n\n{text.strip()}\n" for title, text in sorted(sections.items())]
-    PAGE.write_text("\n".join([introduction.strip() + "\n", *texts]))
 
 
 if __name__ == "__main__":

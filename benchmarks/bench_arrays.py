@@ -1,8 +1,7 @@
-"""Kdl with gravity traffic (754 nodes, 567,762 demands), from file to metrics, in one process.
+"""Kdl with gravity traffic (754 nodes, 567,762 demands), from file to metrics in one process.
 
-A round loads the network, plans by `shortest-path`, saves the plan as `.npz`, reloads it and
-evaluates it. The baseline is one all-pairs `scipy.sparse.csgraph.dijkstra`. They take turns, and
-each time is the median of 5. The memory is the process's peak.
+A round loads it, plans by ``shortest-path``, saves the plan as ``.npz``, reloads and evaluates it.
+The baseline is one all-pairs Dijkstra in scipy. Times are medians of 5 turns; memory is the peak.
 """
 
 import tempfile

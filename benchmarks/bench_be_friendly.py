@@ -1,9 +1,9 @@
-"""`be-friendly` decides 20,000 requests of `usnet` through the Router, with F/C = 0.5, after
-20,000 that fill the network. A decision is one `Router.admit`: the search, the check and the
-booking. The baseline is networkx's Dijkstra alone for the same requests, with a weight function
-that tests both constraints and gives the weighted cost (47). That function reads the ledger, as a
-method written with networkx would; or, in the last row, Python floats that were copied to the graph
-beforehand and that nothing keeps up to date. All are timed in turn, five times; the best counts.
+"""``be-friendly`` decides 20,000 requests of ``usnet`` at F/C = 0.5, after 20,000 that fill it.
+
+A decision is one ``Router.admit``: search, check and booking. The baseline is networkx's Dijkstra
+alone, with a weight function that tests both constraints and gives the cost (47). It reads the
+ledger, or in the last row floats that were copied beforehand and never updated. The best of 5 turns
+counts.
 """
 
 import time

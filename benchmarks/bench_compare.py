@@ -1,7 +1,7 @@
 """Wall time of a sweep: ``shortest-path`` and ``dar`` at four loads on ``example:ten-node-a``.
 
-Each run simulates 400 minutes. Starting the worker processes counts; compiling does not.
-Each takes its better of two turns. It needs two idle cores.
+Each run simulates 400 minutes. Starting workers counts, and compiling does not. The better of two
+turns counts. It needs two idle cores.
 """
 
 from collections.abc import Iterator

@@ -1,13 +1,9 @@
-"""The controller runs as its own process, against Open vSwitch's dummy datapath.
+"""The controller, in its own process, against Open vSwitch's dummy datapath.
 
-*Install* times a whole `ApplyPlan` on empty switches: sending and checking the plan, probing the
-cabling, compiling, storing, and waiting for every switch. The baseline is given the same rules,
-already compiled, and runs `ovs-ofctl add-flows` for each switch. Each takes its best of five.
-
-*Admission* is the median of `Admit` calls, each with its meter, rule and database commit. The
-baseline is an empty gRPC call to a Python server, plus a flow-mod and barrier through os-ken. Each
-admission is released, and each flow deleted, off the clock. They take turns, so that both see the
-same machine.
+An install is a whole ``ApplyPlan`` on empty switches, against ``ovs-ofctl add-flows`` for each
+switch with the rules already compiled; the best of 5 counts. An admission is the median ``Admit``,
+with its meter, rule and commit. It takes turns with an empty gRPC call to a Python server plus a
+flow-mod and barrier through os-ken. Releases and deletions are off the clock.
 """
 
 import multiprocessing

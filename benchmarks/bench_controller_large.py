@@ -1,7 +1,7 @@
-"""*Memory* is the controller's resident size after 100,000 admissions and releases, against that
-after the first 20,000. Each request has an id, and 500 connections are in progress throughout.
+"""The controller's resident size after 100,000 admissions and releases, against that after 20,000.
 
-The other rows time `ApplyPlan` on empty switches, all in one `ovs-vswitchd`.
+Each request has an id, and 500 connections are in progress throughout. The other rows time
+``ApplyPlan`` on empty switches, all in one ``ovs-vswitchd``.
 """
 
 import re

@@ -1,7 +1,8 @@
-"""`dmar` updates network A from 10 successive one-minute measurements, each a Poisson sample. The
-time includes the framework's check of the new plan.
-The baseline is the same search with every fixed point found by plain iteration: from zero
-blocking, with damping 0.15, on the Erlang B series, compiled, to the same tolerance.
+"""``dmar`` updates network A from 10 successive one-minute Poisson samples.
+
+The time includes the check of the new plan. The baseline is the same search with each fixed point
+found by compiled plain iteration on the Erlang B series: from zero blocking, with damping 0.15, to
+the same tolerance.
 """
 
 from collections.abc import Iterator

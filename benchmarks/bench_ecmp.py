@@ -1,9 +1,8 @@
-"""ECMP on REPETITA's Uninett2010 (74 nodes, 5,361 demands), against pyNTM, in a warm process.
+"""ECMP on REPETITA's Uninett2010 (74 nodes, 5,361 demands) against pyNTM, in a warm process.
 
-Both sides read their own file, route every demand and add up the link loads, and the two maximum
-utilizations must agree. For failures, routefw runs ECMP again after each of the 101 cable failures.
-pyNTM is timed on a seeded sample of 5 of them, which must also agree, and scaled up. routefw's
-times are the best of a few runs; pyNTM runs once.
+Each reads its own file, routes and adds up the loads, and the maximum utilizations must agree.
+routefw reroutes after all 101 cable failures, and takes its best of a few runs. pyNTM runs once, on
+a seeded sample of 5 failures, and is scaled up.
 """
 
 import contextlib

@@ -1,12 +1,10 @@
-"""Both rows need root, and use Open vSwitch's userspace datapath.
+"""Set-up and failover on Open vSwitch's userspace datapath. It needs root.
 
-Set-up builds the 24 switches of ``example:usnet`` with a host on each, and removes them. routefw's
-time also covers starting Open vSwitch and the controller, and installing a plan of all pairs. Bare
-Mininet's covers only ``start`` and ``stop``, with Open vSwitch already running and no controller.
-
-Failover cuts a link of a six-switch ring under 1,000 packets a second, and adds up the packets lost
-over 15 cuts. The baseline is one fast-failover group written with ``ovs-ofctl``, whose own link is
-cut. routefw carries a protected trunk with its controller running.
+Set-up builds and removes the 24 switches of ``example:usnet``, with a host on each. routefw also
+starts Open vSwitch and the controller, and installs a plan of all pairs; bare Mininet does only
+``start`` and ``stop``. Failover adds up the loss over 15 cuts of a six-switch ring, at 1,000
+packets a second. A protected trunk, with the controller running, is set against one fast-failover
+group from ``ovs-ofctl`` whose own link is cut.
 """
 
 import json

@@ -1,6 +1,7 @@
-"""``routefw emulate`` with its default settings on REPETITA networks and their first matrix, from
-planning to the verdict. Geant2012 is planned by ``ecmp``, and the others by ``shortest-path``.
-Every trunk is probed. The last is the largest network with a matrix in the corpus. Needs root.
+"""``routefw emulate`` with default settings, from planning to the verdict. It needs root.
+
+The networks are REPETITA's, with their first matrix, up to the largest in the corpus. Geant2012 is
+planned by ``ecmp``, and the others by ``shortest-path``. Every trunk is probed.
 """
 
 import time

@@ -1,10 +1,9 @@
 """Every single cable failure, with ECMP reconverged, in a warm process.
 
-On REPETITA's TataNld (145 nodes, 194 cables), routefw's time is the median of 5 whole studies.
-NetGraph builds its inputs once, outside its time, and places the same demands by
-`SHORTEST_PATHS_ECMP` on ample capacity. It is timed on a seeded sample of 9 failures, whose median
-is scaled up, and it must deliver the same traffic. Kdl with gravity traffic runs in a process of
-its own, from loading to the last failure, and its peak memory is given.
+On REPETITA's TataNld (145 nodes), routefw's time is the median of 5 whole studies. NetGraph, with
+its inputs built beforehand, must deliver the same traffic by ``SHORTEST_PATHS_ECMP`` on ample
+capacity; its median over a seeded sample of 9 failures is scaled up. Kdl with gravity traffic runs
+in a process of its own, from loading on, and its peak memory is given.
 """
 
 import math

@@ -1,12 +1,9 @@
-"""Reading files.
+"""Kdl (754 nodes) is loaded with 50,000 and with 500,000 demands, each in a new process.
 
-Growth: the same 754-node network (Kdl) is loaded with 50,000 and with 500,000 demands, each in a
-new process. Time is the CPU time of `routefw.load` after a warm-up; memory is the growth of the
-peak resident size. In proportion means about 10 times as much; up to 12.5 is taken as met.
-
-GraphML: Kdl.graphml against `networkx.read_graphml`, best of 9 in a warm process. The file has no
-demands, so like is compared with like by `demands="none"`. The row without a target adds the
-567,762 gravity demands that routefw otherwise generates.
+Time is the CPU time of ``routefw.load`` after a warm-up, and memory the growth of the peak resident
+size. Growth in proportion is about 10 times. Kdl.graphml, with ``demands="none"``, is set against
+``networkx.read_graphml``, best of 9 in a warm process; the row without a target also generates its
+567,762 gravity demands.
 """
 
 import logging

@@ -1,9 +1,9 @@
-"""`segment-routing` and `igp-weights` on five REPETITA networks, with their default options.
+"""``segment-routing`` and ``igp-weights`` on five REPETITA networks, with default options.
 
-Each figure is the median of three seeds in a warm process, and every plan's utilization is worked
-out again with networkx. "After" is when the search first stood at or under the reference. The
-references are what REPETITA's SRLS (five segments, the better of 1 s and 10 s) and Tabu solvers
-reached on such a machine, and the least utilization over all paths; they are not rerun here.
+Each figure is the median of three seeds in a warm process, recounted with networkx. "After" is when
+the search first reached the baseline. The baselines are not rerun: they are what REPETITA's SRLS
+(five segments, the better of 1 s and 10 s) and Tabu solvers reached on such a machine, and the
+least utilization over all paths.
 """
 
 import re

@@ -1,11 +1,10 @@
-"""`max-flow` against the optima of an edge LP, and against the whole path LP in HiGHS.
+"""``max-flow`` against the optima of an edge LP, and against the whole path LP in HiGHS.
 
-The REPETITA networks are at load 2, and Kdl has 100 times its gravity traffic, twice what fits.
-Times are CPU times of `routefw.plan`, with finding the paths and validation: the median of three,
-or one run for Kdl. The path LP is given its paths, and only one call of `scipy.optimize.linprog`
-is timed; it is stopped after a minute. Every figure is recounted from the plan's routes. The
-closeness of approximate fair rates is the geometric mean, over demands, of the smaller of the
-approximate and exact rate over the larger.
+REPETITA's networks are at load 2, and Kdl has 100 times its gravity traffic, twice what fits. Times
+are CPU times of ``routefw.plan``: the median of three, or one run for Kdl. The path LP is one call
+of ``linprog`` on given paths, stopped after a minute. Figures are recounted from the routes.
+Closeness is the geometric mean, over demands, of the smaller of the approximate and exact rate over
+the larger.
 """
 
 from collections.abc import Iterator

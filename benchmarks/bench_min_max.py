@@ -1,8 +1,8 @@
-"""`min-max` against the optima of an edge LP, and on Kdl against one all-pairs Dijkstra in scipy.
+"""``min-max`` against the optima of an edge LP, and on Kdl against scipy's all-pairs Dijkstra.
 
-Kdl has 754 nodes, and 567,762 demands of gravity traffic. Its time is the median CPU time of three
-calls of `routefw.plan`, with paths and validation, in a process of its own, whose peak memory is
-given. Every maximum utilization is recounted from the plan's routes.
+Kdl has 754 nodes and 567,762 gravity demands. Its time is the median CPU time of three calls of
+``routefw.plan`` in a process of its own, whose peak memory is given. Every maximum utilization is
+recounted from the routes.
 """
 
 from collections.abc import Iterator

@@ -1,9 +1,9 @@
-"""A network evaluation gives every objective of one set of routes: here the starting routes of
-`eight-node`, from a cold start. The baseline is damped iteration (one half) over the compiled
-Kaufman–Roberts recursion, vectorised over flows, until no link blocking moves by 1e-6.
-The 26-node network is SNDlib's janos-us with its demands, split among the four services of
-`eight-node` (2,600 flows). Its links have 155 Mbit/s, and the traffic is scaled so that
-shortest paths load the busiest link to 150%. It is planned with default options in a new process.
+"""One evaluation of every objective, for the starting routes of ``eight-node``, from a cold start.
+
+The baseline is iteration with damping 0.5 over the compiled Kaufman–Roberts recursion, vectorised
+over flows, until no blocking moves by 1e-6. The 26 nodes are SNDlib's janos-us, with links of 155
+Mbit/s and its demands split among the same four services (2,600 flows), scaled so that shortest
+paths reach 150%. It is planned with default options in a new process.
 """
 
 from collections.abc import Iterator

@@ -1,11 +1,9 @@
-"""`protected` traces its whole front on `example:metro` (30 nodes, degree 4), at the default gap.
+"""``protected`` traces its whole front on ``example:metro`` (30 nodes), at the default gap.
 
-Our time runs from the scenario to the validated plan, with the compiled code already cached.
-The baseline is given the same candidate pairs for free. For each point of our front it solves one
-plain HiGHS MIP, equations (11) to (22) of the paper, to the same gap: the least routing cost for
-the first point, and for each other the least load cost within that point's routing cost.
-It starts from the easy end, and is stopped after 8 times our time; the ratio is then a lower bound.
-Each MIP's bounds are checked against ours.
+Our time runs from scenario to validated plan, without compiling. Given the same candidate pairs,
+the baseline solves one plain HiGHS MIP for each point, equations (11) to (22) of the paper, to the
+same gap, and its bounds are checked against ours. It starts from the easy end and is stopped after
+8 times our time, so the ratio is a lower bound.
 """
 
 import math

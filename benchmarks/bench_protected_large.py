@@ -1,11 +1,9 @@
-"""`protected` traces its whole front on the paper's largest cases, each in a process of its own.
+"""``protected`` traces its whole front on the paper's largest sizes, each in its own process.
 
-The scenarios are `metro_scenario(nodes, 4.0, seed=0)`. About a quarter of their demands have no
-disjoint pair, and choose among single paths. The paper's dimensioning ignores backups.
-Where protection does not fit, the links that the error names are enlarged by its factor, and the
-row says so; only the second run is timed. The gap is the widest of any point of the front.
-The baseline is the paper's published time, with CPLEX on its own instances and a 3.07 GHz machine,
-so no ratio is given.
+The cases are ``metro_scenario(nodes, 4.0, seed=0)``, where about a quarter of the demands have no
+disjoint pair. If protection does not fit, the links that the error names are enlarged, and only the
+second run is timed. The gap is the widest on the front. The published times are for CPLEX on other
+instances at 3.07 GHz, so no ratio is given.
 """
 
 import time

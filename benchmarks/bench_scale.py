@@ -1,7 +1,7 @@
-"""All-pairs gravity traffic under `shortest-path`: load, plan, save, reload and evaluate.
+"""All-pairs gravity traffic under ``shortest-path``: load, plan, save, reload and evaluate.
 
 Each network runs in a process of its own, whose peak memory is given. The baseline is the smallest
-network. Work should grow with the hops in the plan, which grow faster than the demands.
+network. Work should grow with the hops in the plan.
 """
 
 import tempfile

@@ -1,8 +1,7 @@
-"""`semi-oblivious` over the 288 Abilene matrices of a day, as its ratio to each one's optimum.
+"""``semi-oblivious`` over the 288 Abilene matrices of a day, as its ratio to each one's optimum.
 
-The plan is made for the first matrix, and `update_paths` then sees each matrix, or the one five
-minutes before it. The optimum is an edge LP in scipy, and the baseline is ECMP. Every maximum
-utilization is recounted from the plan's routes.
+It plans for the first matrix, and ``update_paths`` then sees each matrix, or the one before it. The
+optimum is an edge LP in scipy, and the baseline is ECMP. Figures are recounted from the routes.
 """
 
 from collections.abc import Iterator

@@ -1,11 +1,8 @@
-"""Reading a series of traffic matrices.
+"""Reading matrices of 22 nodes, one a line, as ``numpy.savetxt`` writes them by default.
 
-Matrices of 22 nodes, one a line, as `numpy.savetxt` writes them by default (25 bytes a number, so
-the file is three times the size of its array). Each figure is the median of three new processes,
-or for the larger file from one. Time is the CPU time of `routefw.load`, against `numpy.loadtxt` on
-the same file. Memory is the growth of the peak resident size over a process that has loaded two
-matrices, against the 8 bytes a number of the array. In proportion means about 10 times as much; up
-to 12.5 is taken as met.
+Time is the CPU time of ``routefw.load``, against ``numpy.loadtxt``. Memory is the growth of the
+peak resident size over a load of two matrices, against the array's 8 bytes a number. Each is the
+median of three new processes, or one for the larger file. Growth in proportion is about 10 times.
 """
 
 import io

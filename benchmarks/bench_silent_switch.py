@@ -1,10 +1,8 @@
-"""Three ways lead from A to D, and `shortest-path` has the trunk on the first. Its first link is
-cut under a stream of packets, and the *outage* is the gap between those that arrive. The baseline
-reroutes onto the second way. In the other rows a switch on that way has a silent control channel,
-so the controller must find that out, and plan again for the third.
+"""The gap in a stream of packets when the first of three ways from A to D is cut.
 
-`status` is asked 200 times in each trial, while the link is down. All figures are medians of 11
-trials, which take turns, on Open vSwitch's dummy datapath.
+In the baseline, ``shortest-path`` reroutes onto the second way. In the other rows a switch on that
+way is silent, so the controller must find that out and take the third. ``status`` is asked 200
+times while the link is down. Figures are medians of 11 trials in turn, on the dummy datapath.
 """
 
 import time

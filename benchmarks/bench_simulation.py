@@ -1,10 +1,8 @@
-"""Calls a second on ``example:ten-node-a``, on one core, by processor time.
+"""Calls a second of CPU time on ``example:ten-node-a``, against a plain SimPy model of DAR.
 
-The baseline is a plain SimPy model of DAR on the same network, with a process for each call,
-over 4 simulated minutes. The compiled loop runs ``dar`` for 100 minutes. The hook loop runs a
-Python plugin that takes the direct link if it has room, for 10 minutes. Both are timed through
-``simulate``, so planning, drawing the calls and the statistics count; compiling does not. Memory
-is the peak resident size of a new process.
+SimPy, with a process for each call, plays 4 minutes. The compiled loop plays ``dar`` for 100, and
+the hook loop plays 10 of a Python plugin that takes the direct link if it has room. All of
+``simulate`` counts, but for compiling. Memory is the peak resident size of a new process.
 """
 
 import random

@@ -1,12 +1,10 @@
 """ECMP and the proven optimum for each of the 288 matrices of ``series/AbileneTM``.
 
-The baseline is a plain script: for each matrix, ECMP with networkx and an edge LP, with one
-commodity for each source, solved by a fresh ``scipy.optimize.linprog``. Both read the matrices from
-their file, in a process that has done its imports, and must agree to six digits. Each time is the
-median of five turns. The longer series repeats the day with 10% of noise on every demand.
-
-The million rows are those 2,880 matrices, intact and under 15 link failures, at 11 loads, for two
-methods. They are run in one process without the optimum, summarised, and written as CSV.
+The baseline runs ECMP in networkx and a fresh ``linprog`` of the edge LP, with a commodity for each
+source. Both read the file, after their imports, and must agree to six digits. Times are medians of
+5 turns. The longer series repeats the day with 10% of noise. The million rows are that series,
+intact and under 15 failures, at 11 loads, for two methods: run in one process without the optimum,
+summarised, and written as CSV.
 """
 
 import logging

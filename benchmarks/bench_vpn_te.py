@@ -1,8 +1,7 @@
-"""`vpn-te` with default options on TataNld, against the same two stages as edge LPs in scipy.
+"""``vpn-te`` with default options on TataNld, against the same two stages as edge LPs in scipy.
 
-The edge LPs have one commodity per source and give only link flows; `vpn-te` also gives the paths,
-as a validated plan. Each side runs in a process of its own, and is timed from the loaded scenario,
-imports included. The two must agree on both optima to 1e-4.
+The edge LPs have a commodity for each source, and give no paths. Each side runs in its own process,
+timed from the loaded scenario with imports, and they must agree on both optima to 1e-4.
 """
 
 import math

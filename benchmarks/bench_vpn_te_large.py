@@ -1,8 +1,7 @@
-"""All-pairs gravity traffic under `vpn-te`, with default options, as the network grows.
+"""All-pairs gravity traffic under ``vpn-te``, with default options, against the smallest network.
 
-Each network runs in a process of its own, whose peak memory is given. The time is that of
-`routefw.plan`: both stages and validation. The gap is between the plan's maximum utilization, as
-`evaluate` finds it, and the proven lower bound. The baseline is the smallest network.
+Each network has a process of its own, whose peak memory is given. The time is that of
+``routefw.plan``. The gap is between what ``evaluate`` finds and the proven lower bound.
 """
 
 import time

@@ -1,10 +1,9 @@
-"""The experiments of Chou (2004), rerun with `vpn-te`. The baseline is the published figure.
+"""The experiments of Chou (2004), rerun with ``vpn-te``, against the published figures.
 
-The paper's network is not given, so ours is generated at the same size, and only orders of
-magnitude and orderings compare. Table 1 is the largest relative error of an LSP's share in ten
-random aggregates over each of 2, 3 and 4 LSPs; since one LSP with a tiny share decides it, ours is
-the median of nine such trials. Table 2 is how far whole VPNs lift the maximum utilization above the
-lower bound, at worst over three seeds. Table 3 and γ use `example:vpn`, which has 816 aggregates.
+Our network is generated at the paper's size, so only orders of magnitude and orderings compare.
+Table 1 is the largest relative error of an LSP's share in ten random aggregates over each of 2, 3
+and 4 LSPs, as the median of nine trials. Table 2 is how far whole VPNs lift the maximum utilization
+above its bound, at worst over three seeds. Table 3 and γ use ``example:vpn``, with 816 aggregates.
 """
 
 from collections.abc import Iterator

@@ -1,9 +1,8 @@
-"""`vpn-te` against a plain integer program, on 200 seeded cases of 6 nodes and 14 VPN demands.
+"""``vpn-te`` against a plain integer program, on 200 seeded cases of 6 nodes and 14 VPN demands.
 
-Each network is a ring with three random chords, which may be parallel links. The baseline has a
-binary variable for each demand and link, and is solved to optimality by `scipy.optimize.milp`.
-Each case is then scaled until its optimum is a utilization of 0.99, so that a plan more than 1% off
-would be refused. The rows for the heuristic alone show what larger cases can expect of it.
+Each network is a ring with three random chords. The baseline has a binary variable for each demand
+and link, solved to optimality by scipy's ``milp``. Each case is scaled to an optimum of 0.99, so a
+plan over 1% off is refused. The heuristic's rows show what larger cases can expect.
 """
 
 import statistics
