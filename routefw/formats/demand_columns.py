@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from routefw.model import Demand, DemandArrays, InputError, Scenario
-from routefw.model.arrays import Floats, Ints, sums
+from routefw.model.arrays import Floats, Ints, distinct, sums
 from routefw.model.demand_arrays import Profile
 
 MAX_NODES = 100_000
@@ -24,13 +24,6 @@ def key_of(kind: Any, source: Any, target: Any) -> Any:
 
 def ends_of(keys: Ints) -> tuple[Ints, Ints]:
     return keys // MAX_NODES % MAX_NODES, keys % MAX_NODES
-
-
-def distinct(keys: Ints | Floats) -> tuple[Ints, Ints]:
-    """Where each key first stands, in that order; and for each key, its place among those."""
-    _, first, ranks = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[ranks]
 
 
 @dataclass

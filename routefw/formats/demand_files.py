@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from routefw.formats.completion import complete
-from routefw.formats.demand_columns import Matrices, distinct
+from routefw.formats.demand_columns import Matrices
 from routefw.formats.draft import Draft
 from routefw.formats.registry import recognise, refuse_lookalike
 from routefw.formats.text.document import Document
@@ -15,7 +15,7 @@ from routefw.formats.text.names import natural_key
 from routefw.formats.text.times import parse_times, time_in_name
 from routefw.formats.traffic.series import require_size, settle_series
 from routefw.model import InputError
-from routefw.model.arrays import Floats, Ints
+from routefw.model.arrays import Floats, Ints, distinct
 
 _EXTENSIONS = (
     ".xml",

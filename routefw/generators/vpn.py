@@ -86,5 +86,5 @@ def _least_max_utilization(scenario: Scenario) -> float:
     # HiGHS and numba take long to import, and a given capacity needs neither.
     from routefw.optimize import Commodities, FlowProblem
 
-    commodities, _ = Commodities.aggregate(scenario, [d.mbps for d in scenario.demands])
+    commodities, _ = Commodities.aggregate(scenario, scenario.demand_arrays.mbps)
     return FlowProblem(commodities.select(commodities.routable())).minimise_utilization().upper

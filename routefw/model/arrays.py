@@ -61,6 +61,13 @@ def grouped(keys: NDArray[np.integer], size: int) -> tuple[Ints, Ints]:
     return np.argsort(keys, kind="stable"), offsets_of(np.bincount(keys, minlength=size))
 
 
+def distinct(keys: Ints | Floats) -> tuple[Ints, Ints]:
+    """Where each key first stands, in that order; and for each key, its place among those."""
+    _, first, ranks = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[ranks]
+
+
 def sums(keys: NDArray[np.integer], values: ArrayLike, size: int) -> Floats:
     """The total of the values of each key from 0 up to ``size``."""
     return np.bincount(keys, values, size).astype(np.float64, copy=False)

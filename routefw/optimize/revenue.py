@@ -116,9 +116,8 @@ def revenue_bounds(scenario: Scenario, levels: Sequence[ArrayLike]) -> list[floa
     A level gives the revenue per Mbit/s of each demand. Any part of a demand may be carried, over
     any paths within its hop limit, so no routing earns more on the first level.
     """
-    if not scenario.demands:
+    if not len(mbps := scenario.demand_arrays.mbps):
         return [0.0] * len(levels)
-    mbps = np.array([demand.mbps for demand in scenario.demands])
     commodities, commodity_of = Commodities.aggregate(scenario, mbps)
     offers = sparse.csr_array((mbps, (commodity_of, np.arange(len(mbps)))))
     problem, bounds = AdmissionProblem(commodities, offers), []

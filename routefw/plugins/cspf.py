@@ -37,7 +37,7 @@ def compute_plan(scenario: Scenario, options: Options, progress: Progress) -> Pl
     trunks, unrouted = [], []
     for placed, demand in enumerate(_in_order(scenario, options)):
         if placed % 1000 == 0:
-            progress(f"placed {placed:,} of {len(scenario.demands):,} demands")
+            progress(f"placed {placed:,} of {len(scenario.demand_arrays):,} demands")
         service = scenario.service(demand.service)
         needed_mbps = demand.mbps / service.overbooking
         room = free_mbps

@@ -21,6 +21,7 @@ from routefw.model import (
     to_bps,
     unknown,
 )
+from routefw.model.per_demand import calls_of
 from routefw.routing.bound import BoundMethod
 from routefw.routing.failure import RoutesInForce
 from routefw.routing.ledger import Booking, Ledger
@@ -53,13 +54,7 @@ class Router:
         self._sound_paths: dict[tuple[Path, str, str, bool], Path] = {}
         self._demands = scenario.demand_index
         self._best_effort = {service.name for service in scenario.services if service.best_effort}
-        services = scenario.demand_arrays.services
-        calls = [scenario.calls(service.name) for service in scenario.services]
-        self._holding_s = np.array([call.holding_s for call in calls])[services]
-        self._call_mbps = np.array([call.effective_mbps for call in calls])[services]
-        self._has_calls = np.array([not s.connectionless for s in scenario.services], bool)[
-            services
-        ]
+        self._call_mbps, self._holding_s, self._has_calls = calls_of(scenario)
         self.applied = plan
         """The plan to go back to when every failed link has returned."""
         self.restart(plan, method)

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from routefw.model import Fault, InputError, Scenario
 from routefw.model.errors import require_amount
+from routefw.model.per_demand import calls_of
 from routefw.simulation.traces.arrivals import Profiles, calls_per_second
 from routefw.simulation.traces.trace import Trace
 
@@ -36,9 +35,9 @@ class Budget:
         # Paths grow with the network; a search for one grows faster.
         size = max(len(scenario.network.links), 100) / 100
         calls = 5e6 / math.sqrt(size) if compiled else 1e5 / size
-        updates = min(max(10_000 / max(len(scenario.demands), 1), 5), 120)
+        updates = min(max(10_000 / max(len(scenario.demand_arrays), 1), 5), 120)
         # Each replication builds its own tables, which for a huge plan takes seconds.
-        replications = 5 if len(scenario.demands) <= 50_000 else 1
+        replications = 5 if len(scenario.demand_arrays) <= 50_000 else 1
         return cls(calls, updates * (update_interval_s or math.inf), replications)
 
 
@@ -112,9 +111,8 @@ class AskedLength:
     def for_scenario(
         self, scenario: Scenario, faults: Sequence[Fault], budget: Budget
     ) -> RunLength:
-        rates = calls_per_second(scenario) * Profiles(scenario.demands).mean
-        services = {scenario.demands[demand].service for demand in np.flatnonzero(rates)}
-        holding_s = max((scenario.calls(name).holding_s for name in services), default=0.0)
+        rates = calls_per_second(scenario) * Profiles(scenario.demand_arrays).mean
+        holding_s = float(calls_of(scenario).holding_s[rates > 0].max(initial=0.0))
         warmup_s = _WARMUP_HOLDINGS * holding_s if self.warmup_s is None else self.warmup_s
         if not (rate := float(rates.sum())):
             _log.warning("no demand offers any calls")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from routefw._compiling import kernel
 from routefw.model import Measurements, Plan, Scenario
+from routefw.model.per_demand import calls_of
 from routefw.teletraffic.candidates import Candidates, Mask
 from routefw.teletraffic.fixed_point import ConvergenceError
 from routefw.teletraffic.link import Floats, Ints
@@ -49,8 +50,7 @@ class AlternateProblem:
         self.model = LossModel(scenario)
         self.services: Ints = scenario.service_numbers()
         """[demand]: its position in ``scenario.services``."""
-        call_mbps = np.array([scenario.calls(s.name).effective_mbps for s in scenario.services])
-        self.call_mbps: Floats = call_mbps[self.services]
+        self.call_mbps: Floats = calls_of(scenario).effective_mbps
         self._priced: tuple[Assessment | None, Floats | None] = None, None
         self._expect(self.model.erlangs)
 

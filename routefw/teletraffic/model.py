@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from routefw._compiling import announce_compilation
 from routefw.model import Scenario, to_bps
+from routefw.model.per_demand import calls_of
 from routefw.teletraffic.channels import Channels
 from routefw.teletraffic.costs import solve_costs
 from routefw.teletraffic.fixed_point import ConvergenceError, State, find_fixed_point
@@ -96,10 +97,10 @@ class LossModel:
         services = [service.name for service in scenario.services]
         chosen = slice(None) if demands is None else np.asarray(demands, np.int64)
         service = scenario.service_numbers()[chosen]
-        duplex = np.array([d.duplex for d in scenario.demands], np.bool_)[chosen]
+        duplex = scenario.demand_arrays.duplex[chosen]
         has_calls = np.array([name in self.channels.per_call for name in services])[service]
-        call_mbps = np.array([scenario.calls(name).effective_mbps for name in services])[service]
-        mbps = np.array([d.mbps for d in scenario.demands], np.float64)[chosen]
+        call_mbps = calls_of(scenario).effective_mbps[chosen]
+        mbps = scenario.demand_arrays.mbps[chosen]
         price = np.array([s.revenue_per_mbps for s in scenario.services])[service]
         kinds = np.unique(duplex[has_calls]).tolist() or [False]
 

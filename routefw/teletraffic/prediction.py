@@ -7,6 +7,7 @@ import numpy as np
 
 from routefw.model import Demand, Plan, RouteArrays, Scenario
 from routefw.model.arrays import Ints, spans, sums
+from routefw.model.per_demand import pairs_of
 from routefw.model.route_arrays import ALTERNATE, PRIMARY
 from routefw.teletraffic.channels import Channels
 from routefw.teletraffic.link import Floats
@@ -101,13 +102,11 @@ def _worst_pair(
 ) -> tuple[Demand | None, float]:
     if not arrival_rate.any():
         return None, 0.0
-    numbers: dict[tuple[str, str], int] = {}
-    ends = ((demand.source, demand.target) for demand in scenario.demands)
-    pair_of = np.array([numbers.setdefault(pair, len(numbers)) for pair in ends])
+    _, pair_of = pairs_of(scenario)
     offered = np.bincount(pair_of, arrival_rate)
     lost = np.bincount(pair_of, arrival_rate * blocking)
     by_pair = np.divide(lost, offered, out=np.full_like(lost, -1.0), where=offered > 0)
     members = pair_of == by_pair.argmax()
-    one = scenario.demands[members.argmax()]
+    one = scenario.demand(int(members.argmax()))
     pair = Demand(one.source, one.target, float(mbps[members].sum()), duplex=one.duplex)
     return pair, float(by_pair.max())

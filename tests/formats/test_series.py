@@ -259,7 +259,7 @@ def test_calls_arrive_at_each_matrixs_rate_for_as_long_as_it_lasts(save):
 
     scenario = routefw.load(NET, demands=CASES / "series_gap")
     times_s = np.array([0, 299, 300, 40_000, 43_200, 43_600.0])
-    profiles = Profiles(scenario.demands)
+    profiles = Profiles(scenario.demand_arrays)
     assert list(40 * profiles.factors(np.zeros(6, int), times_s)) == [10, 10, 20, 20, 90, 10]
     assert 40 * profiles.mean[0] == pytest.approx((10 * 300 + 20 * 42_900 + 90 * 300) / 43_500)
 

@@ -9,6 +9,7 @@ import numpy as np
 from routefw.experiments.grid import Case
 from routefw.model import Measurements, Plan, Scenario
 from routefw.model.arrays import Floats
+from routefw.model.per_demand import calls_of
 from routefw.routing import BoundMethod
 
 T = TypeVar("T")
@@ -56,10 +57,9 @@ class Planner:
 
 def _measurements(scenario: Scenario, time_s: float, interval_s: float) -> Measurements:
     """A matrix as the counts of calls that would have measured it exactly."""
-    demands = scenario.demand_arrays
-    calls = [scenario.calls(service.name) for service in scenario.services]
-    erlangs = demands.mbps / np.array([c.effective_mbps for c in calls])[demands.services]
-    arrivals = erlangs * interval_s / np.array([c.holding_s for c in calls])[demands.services]
+    calls = calls_of(scenario)
+    erlangs = scenario.demand_arrays.mbps / calls.effective_mbps
+    arrivals = erlangs * interval_s / calls.holding_s
     counts = np.rint(arrivals).astype(np.int64)
     return Measurements(time_s, interval_s, erlangs, counts, np.zeros_like(counts))
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from routefw.formats.demand_columns import Matrices, distinct
+from routefw.formats.demand_columns import Matrices
 from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.table import NO_VALUE, Row, Table, is_number, unguarded
@@ -17,6 +17,7 @@ from routefw.formats.traffic.loads import parse_loads
 from routefw.formats.traffic.series import tabulate
 from routefw.formats.traffic.time_columns import TimeColumns, time_columns
 from routefw.model import DEFAULT_SERVICE, Service
+from routefw.model.arrays import distinct
 
 _LOADS = ("bandwidth", "demand", "erlangs")
 """The columns that may give the load, best first: "demand" may hold only an id."""

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from routefw.formats.demand_columns import Matrices, distinct, ends_of
+from routefw.formats.demand_columns import Matrices, ends_of
 from routefw.formats.draft import Draft
 from routefw.formats.text.document import Document
 from routefw.formats.text.times import step_between
 from routefw.formats.text.units import counted, format_duration
 from routefw.formats.traffic.loads import add_matrix
 from routefw.model import InputError, MatrixSeries
-from routefw.model.arrays import Floats, Ints, Mask, sealed, sums
+from routefw.model.arrays import Floats, Ints, Mask, distinct, sealed, sums
 
 MAX_LOADS = 2**28
 """Matrices times demands: 2 GiB."""

@@ -57,7 +57,7 @@ class BestEffortFlows:
         flows = RouteArrays.join([there, replace(back, links=reverses[back.links])])
         self.in_force = in_force
         senders, self._demands = np.unique(flows.demands, return_inverse=True)
-        self._profiles = Profiles([scenario.demand(at) for at in senders.tolist()])
+        self._profiles = Profiles(demands.take(senders))
         self._mbps = (demands.mbps * plan.arrays.admitted)[flows.demands] * flows.shares
         self._links, self._flow = flows.links, np.repeat(np.arange(len(flows)), flows.lengths)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model import Scenario
+from routefw.model.per_demand import pairs_of
 from routefw.simulation.run_length import RunLength
 from routefw.simulation.traces.trace import Trace
 
@@ -20,13 +21,15 @@ class Flows:
     """Demands gathered by pair of nodes and by service. VPNs are not told apart."""
 
     def __init__(self, scenario: Scenario) -> None:
-        pairs: dict[tuple[str, str], int] = {}
-        pair = [pairs.setdefault((d.source, d.target), len(pairs)) for d in scenario.demands]
+        first, pair = pairs_of(scenario)
         services = len(scenario.services)
-        keys = np.array(pair, np.int64) * services + scenario.service_numbers()
+        keys = pair * services + scenario.service_numbers()
         keys, self.of_demand = np.unique(keys, return_inverse=True)
         self.pair, self.service = np.divmod(keys, services)
-        self.pairs = list(pairs)
+        demands, names = scenario.demand_arrays, np.array(list(scenario.network.index), object)
+        self.pairs: list[tuple[str, str]] = list(
+            zip(names[demands.sources[first]], names[demands.targets[first]], strict=True)
+        )
 
     def __len__(self) -> int:
         return len(self.pair)

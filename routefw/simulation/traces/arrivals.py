@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from routefw.model import Calls, Demand, InputError, Scenario, Series, Sinusoid
+from routefw.model import Calls, DemandArrays, InputError, Scenario, Series, Sinusoid
+from routefw.model.per_demand import calls_of
 from routefw.simulation.traces.trace import BLOCK_CALLS, Trace
 
 _STREAM = 2**16
@@ -49,18 +50,14 @@ def limited(
 
 def calls_per_second(scenario: Scenario) -> NDArray[np.float64]:
     """Each demand's arrival rate before its profile; 0 if it is connectionless."""
-    per_mbps = {
-        service.name: 0.0 if service.connectionless else 1 / (call.effective_mbps * call.holding_s)
-        for service in scenario.services
-        for call in [scenario.calls(service.name)]
-    }
-    return np.array([demand.mbps * per_mbps[demand.service] for demand in scenario.demands], float)
+    calls = calls_of(scenario)
+    return scenario.demand_arrays.mbps * (calls.made / (calls.effective_mbps * calls.holding_s))
 
 
 def poisson_calls(scenario: Scenario, seed: int, replication: int = 0) -> Iterator[Trace]:
     """Endless blocks of calls: drawn at each demand's peak rate, then thinned to its profile."""
     rng = np.random.default_rng([seed, _STREAM, replication])
-    profiles, service_of = Profiles(scenario.demands), scenario.service_numbers()
+    profiles, service_of = Profiles(scenario.demand_arrays), scenario.service_numbers()
     kinds = [scenario.calls(service.name) for service in scenario.services]
     rates = calls_per_second(scenario) * profiles.peak
     offering, total_rate = np.flatnonzero(rates), rates.sum()
@@ -110,9 +107,9 @@ def _unit_holding_times(kind: Calls, count: int, rng: Generator) -> NDArray[np.f
 class Profiles:
     """Every demand's profile as a series times a sinusoid, so that arrays can evaluate them."""
 
-    def __init__(self, demands: Sequence[Demand]) -> None:
+    def __init__(self, demands: DemandArrays) -> None:
         count = len(demands)
-        self.vary = any(demand.profile for demand in demands)
+        self.vary = bool(demands.profiles)
         self.mean, self.peak = np.ones((2, count))
         self._amplitude, self._radians_per_s, self._phase = np.zeros((3, count))
         self._step_s = np.full(count, math.inf)
@@ -120,7 +117,7 @@ class Profiles:
         values, size = [np.ones(1)], 1
         clocks: dict[object, tuple[int, Series]] = {}
         self._clock = np.full(count, -1)
-        for at, profile in enumerate(demand.profile for demand in demands):
+        for at, profile in enumerate(demands.profiles):
             if isinstance(profile, Sinusoid):
                 self.peak[at], self._amplitude[at] = 1 + profile.amplitude, profile.amplitude
                 self._radians_per_s[at] = math.tau / profile.period_s
