@@ -1,0 +1,1 @@
+"""PCEP's messages, and their bytes. Nothing here has state, or knows a plan."""
