@@ -34,6 +34,7 @@ class Policy(NamedTuple):
     demand: int = -1
     plain: bool = False
     note: str = ""
+    segments: Segments = ()
 
     @property
     def name(self) -> str:
@@ -103,7 +104,8 @@ def policies_of(
         ends = domain.names[source], domain.names[target]
         key = colors[way.demand], domain.routers[target].router_id
         labels, plain = domain.labels(source, segments), segments == (target,)
-        policies.append(Policy(*ends, *key, labels, way.demand, plain, notes.get(number, "")))
+        note = notes.get(number, "")
+        policies.append(Policy(*ends, *key, labels, way.demand, plain, note, segments))
     return Policies(policies, warnings)
 
 
