@@ -1,16 +1,26 @@
 """The whole contract between routefw and a routing method.
 
 A method is a module, named by an entry point in the group ``routefw.methods``. It defines any of
-the three hooks below, marked with ``@hookimpl``, and lists only the arguments that it needs.
+the three hooks below, marked with ``@hookimpl``, and lists only the arguments that it needs, in
+any order, keyword-only or not.
 The first line of its docstring is its summary. It may also define:
 
 - ``Options``, a subclass of ``MethodOptions``: its typed settings, given as ``--set NAME=VALUE``.
 - ``SIZE_LIMIT``, a ``SizeLimit``: the largest input that it handles in reasonable time.
+- ``UNSUPPORTED``, a list of the kinds of input that it must be refused: ``"duplex demands"``,
+  ``"VPNs"``, ``"several services"``, ``"best-effort services"``, ``"hop limits"``,
+  ``"delay bounds"``, ``"avoided links"``, ``"unreachable demands"``, ``"one-way links"`` or
+  ``"parallel links"``.
 - ``OBLIVIOUS = True``, if a demand's routes depend neither on other demands nor on links that they
   do not cross. A failure study then plans only the demands that each failure touches, and takes a
   plan of plain ECMP to stay one.
 - ``IGNORES_LOAD = True``, if its plan is the same whatever the demands' loads. A study then plans
   once for a whole series of matrices.
+
+A hook marked ``@hookimpl(wrapper=True)`` runs round that of another method, and yields once to get
+its result. The name ``A+B`` means the method A inside the wrappers of B. Two plain implementations
+of one hook are an error, unless ``tryfirst`` or ``trylast`` orders them; the first result that is
+not ``None`` then counts.
 
 Whatever a hook returns is validated. Something invalid is an error that names the method and the
 trunk, and changes no state.

@@ -17,6 +17,7 @@ from routefw.cli.output import progress
 if TYPE_CHECKING:
     from routefw.cli.source import Source
     from routefw.model import Plan, Scenario
+    from routefw.routing import Method
 
 
 def method_names(incomplete: str) -> list[str]:
@@ -30,7 +31,7 @@ def method_names(incomplete: str) -> list[str]:
 
 Plugins = Annotated[
     list[Path] | None,
-    typer.Option("--plugin", metavar="FILE.py", help="Run a method from a single file."),
+    typer.Option("--plugin", metavar="FILE.py", help="Run a method from a file, or wrap one."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -38,11 +39,21 @@ Settings = Annotated[
 ]
 
 
-def use_plugins(files: list[Path] | None) -> list[str]:
-    """Load single-file methods, and return their names."""
+def use_plugins(files: list[Path] | None) -> "list[Method]":
     from routefw.routing import use_plugin
 
-    return [use_plugin(file).name for file in files or ()]
+    return [use_plugin(file) for file in files or ()]
+
+
+def chosen_methods(named: list[str], files: list[Path] | None) -> list[str]:
+    """Load the files. Each is one more method, or wraps the others, unless a name mentions it."""
+    from routefw.routing.discovery import with_plugins
+
+    return with_plugins(named, use_plugins(files))
+
+
+def chosen_method(name: str | None, files: list[Path] | None) -> str:
+    return (chosen_methods([name] if name else [], files) or [DEFAULT_METHOD])[0]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
@@ -76,8 +87,7 @@ class MethodChoice(OptionGroup):
         """The method's name and options, checked before any input is read."""
         from routefw.routing import find_method
 
-        from_files = use_plugins(self.plugins)
-        name = self.method or (from_files[0] if from_files else DEFAULT_METHOD)
+        name = chosen_method(self.method, self.plugins)
         options = parse_settings(self.settings)
         find_method(name).parse_options(options)
         return name, options
@@ -87,18 +97,18 @@ class MethodChoice(OptionGroup):
     ) -> "tuple[Scenario | Plan, str, dict[str, Any]]":
         """What to run, by which method.
 
-        Without ``--method``, a saved plan stands as it is; or, given other options or demands,
-        its own method plans again.
+        Without ``--method``, a saved plan stands as it is; or, given other options, wrappers or
+        demands, its own method plans again.
         """
         from routefw.formats import is_plan_file
 
         if self.method or not is_plan_file(source.input):
             name, options = self.resolve()
             return source.load(steady), name, options
-        use_plugins(self.plugins)
         plan = routefw.load_plan(source.input)
-        name = plan.method or DEFAULT_METHOD
-        if self.settings or source.demands or source.matrix or source.two_way:
+        own = plan.method or DEFAULT_METHOD
+        name = chosen_method(own, self.plugins)
+        if name != own or self.settings or source.demands or source.matrix or source.two_way:
             return source.load(steady), name, {**plan.options, **parse_settings(self.settings)}
         if source.load_factor != 1:
             plan = plan.carried_over(plan.scenario.scaled(source.load_factor))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import routefw
-from routefw.cli.choice import Plugins, use_plugins
+from routefw.cli.choice import Plugins, chosen_method
 from routefw.cli.output import Output, progress
 from routefw.cli.source import Traffic
 
@@ -61,8 +61,9 @@ def evaluate(
     """Ask a saved plan about loads, other traffic, failures and availability."""
     if rows and not output.csv:
         raise routefw.InputError("--rows says what --csv lists; give --csv FILE too")
-    use_plugins(plugins)
     loaded = routefw.load_plan(plan)
+    method = chosen_method(loaded.method, plugins)
+    loaded = loaded.replace(method=loaded.method and method)
     scenario = routefw.load(loaded.scenario, **traffic.arguments())
     with progress("evaluating") as show:
         result = routefw.evaluate(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import routefw
-from routefw.cli.choice import Plugins, method_names, parse_settings, use_plugins
+from routefw.cli.choice import Plugins, chosen_methods, method_names, parse_settings
 from routefw.cli.groups import OptionGroup
 
 
@@ -46,9 +46,8 @@ class ExperimentFlags(OptionGroup):
 
     def arguments(self) -> dict[str, Any]:
         """The flags as the Python functions take them. This runs the plugins' files."""
-        named = self.methods or []
         return {
-            "methods": [*named, *(name for name in use_plugins(self.plugins) if name not in named)],
+            "methods": chosen_methods(self.methods or [], self.plugins),
             "sweep": parse_sweeps(self.sweeps or []),
             "options": parse_settings(self.settings),
             "scheduler": self.scheduler,

@@ -23,11 +23,10 @@ def methods(
     from routefw.model import Table
     from routefw.report import print_tables
     from routefw.routing import find_method
+    from routefw.routing.discovery import describe_method
 
     use_plugins(plugins)
-    if name:
-        find_method(name)
-    found = [method for method in routefw.methods() if name in (None, method.name)]
+    found = [describe_method(find_method(name).name)] if name else routefw.methods()
     if as_json:
         print_json({"methods": [asdict(method) for method in found]})
     elif name:
@@ -37,6 +36,8 @@ def methods(
             for option, about in method.options.items()
         ]
         title, note = f"{name}: {method.summary}", f"Hooks: {', '.join(method.hooks)}."
+        if method.unsupported:
+            note += f" It does not support {', '.join(method.unsupported)}."
         print_tables([Table(title, ("Option", "Default", "Meaning"), options, note)])
     else:
         rows = [

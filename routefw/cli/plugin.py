@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import routefw
-from routefw.cli.choice import Plugins, Settings, method_names, parse_settings, use_plugins
+from routefw.cli.choice import Plugins, Settings, chosen_method, method_names, parse_settings
 from routefw.cli.output import Json, Output, print_json, progress
 
 plugin = typer.Typer(help="Start a method of your own, and check it.", rich_markup_mode=None)
@@ -40,10 +40,9 @@ def check(
     """Run the conformance suite on a method."""
     if name and name.endswith(".py"):
         plugins, name = [Path(name), *(plugins or ())], None
-    from_files = use_plugins(plugins)
-    if not (name or from_files):
+    if not (name or plugins):
         raise routefw.InputError("name a method, or give --plugin FILE.py")
-    name = name or from_files[0]
+    name = chosen_method(name, plugins)
     with progress(f"checking {name}"):
         options = parse_settings(settings)
         result = routefw.check_plugin(name, options=options, packets=packets, timeout_s=timeout)

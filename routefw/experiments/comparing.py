@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from routefw import formats
 from routefw.analysis import evaluate
 from routefw.experiments.comparison import Comparison
-from routefw.experiments.grid import Case, expand
+from routefw.experiments.grid import Case, expand, listed
 from routefw.experiments.resuming import Record, digest
 from routefw.experiments.runner import Runner
 from routefw.hookspecs import Progress
@@ -54,7 +54,7 @@ def compare(
 
     For example, ``compare(scenario, ["dar", "dmar"], sweep={"load": [1, 1.1]}).runs``.
     """
-    found = [find_method(method) for method in methods]
+    found = [find_method(method) for method in listed(methods)]
     cases = expand(found, options or {}, sweep or {})
     asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
     if not simulate and (faults or asked != AskedLength()):

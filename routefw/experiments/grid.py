@@ -1,7 +1,7 @@
 """The cases of an experiment: each method at each point of a sweep."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -10,7 +10,7 @@ from typing import Any
 
 from routefw.model import InputError, unknown
 from routefw.model.errors import require_amount
-from routefw.routing import Method
+from routefw.routing import Method, MethodLike
 
 LOAD = "load"
 
@@ -46,6 +46,12 @@ class Case:
         """The same case, without the swept options that its method lacks."""
         own = {k: v for k, v in self.point.items() if k == LOAD or _field(self.method, k)}
         return replace(self, point=own)
+
+
+def listed(methods: Any) -> list[MethodLike]:
+    """One method stands for a list of one."""
+    is_several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    return list(methods) if is_several else [methods]
 
 
 def swept_values(cases: Sequence[Case]) -> dict[str, list[Any]]:

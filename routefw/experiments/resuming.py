@@ -43,6 +43,8 @@ class KeptRuns:
         """What a run is kept under; ``None`` if it cannot be kept."""
         if method is not None and method not in self._code:
             self._code[method] = _code_digest(method)
+            if self._code[method] is None:
+                _log.warning('the runs of "%s" are not kept: its code is in no file', method.name)
         if (code := self._code[method]) is None:
             return None
         return digest(f"{self._framework}{code}{fingerprint}".encode())
@@ -74,6 +76,9 @@ class KeptRuns:
 
 def _code_digest(method: Method) -> str | None:
     """``None`` for a method whose code is in no file, as in a notebook. Its runs are not kept."""
+    if method.parts[1:]:
+        each = [*map(_code_digest, method.parts)]
+        return None if None in each else digest(repr(each).encode())
     if method.source is not None:
         return digest(method.source.encode())
     if not isinstance(method.plugin, ModuleType):

@@ -15,6 +15,7 @@ from routefw.experiments.resuming import KeptRuns, Record
 from routefw.experiments.workers import Workers, open_workers
 from routefw.hookspecs import Progress
 from routefw.routing import Method
+from routefw.routing.objects import stays_here
 
 _log = logging.getLogger(__name__)
 
@@ -78,7 +79,10 @@ class Runner:
             done = len(self.resumed)
             _log.info("%d of %d runs were already finished in %s", done, len(runs), self.keep)
         left = [position for position in range(len(runs)) if position not in self.resumed]
-        with open_workers(self.workers, self.scheduler) as workers:
+        count, methods = self.workers, {runs[position].method for position in left}
+        if count != 0 and stays_here(methods, may_stay=(count, self.scheduler) == (None, None)):
+            count = 0
+        with open_workers(count, self.scheduler) as workers:
             if prepare and not self.scheduler:
                 prepare([runs[position] for position in left])
             for number, outcome in self._outcomes([runs[k] for k in left], workers):

@@ -3,53 +3,56 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+import routefw
 from routefw._default import DEFAULT_METHOD
 from routefw.hookspecs import Progress
 from routefw.model import (
     Decision,
     DemandArrays,
+    InfeasibleError,
     InputError,
     LinkState,
     Measurements,
     Plan,
     PluginError,
     Request,
-    RoutefwError,
     Scenario,
 )
-from routefw.paths import ShortestPaths
-from routefw.routing.discovery import HOOKS, MethodLike, describe, find_method
+from routefw.routing.calling import Hook, shortest_paths
+from routefw.routing.discovery import MethodLike, find_method
+from routefw.routing.objects import signature_of
+from routefw.routing.support import DUPLEX, unsupported_in
 from routefw.routing.validation import plan_problem
 
 _log = logging.getLogger(__name__)
 
-_OWN_ARGUMENTS = {
-    "compute_plan": ("scenario",),
-    "admit_request": ("request", "network", "state", "plan"),
-    "update_paths": ("scenario", "plan", "measurements"),
-}
-
 
 def plan(
-    scenario: Scenario,
+    scenario: Any,
     method: MethodLike = DEFAULT_METHOD,
     *,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Plan:
     """Have a method compute its plan for a scenario, and validate it.
+
+    ``scenario`` is anything that ``load`` takes, which also gets the arguments in ``reading``.
 
     Raises ``InputError`` for an unknown method or option, ``InfeasibleError`` if the method finds
     that no plan can do, and ``PluginError`` if it fails or returns an invalid plan.
     """
-    return BoundMethod(method, options, seed, progress).compute_plan(scenario)
+    bound = BoundMethod(method, options, seed, progress)
+    if reading or not isinstance(scenario, Scenario):
+        # Through the public name: the readers are a layer above this one, and slow to import.
+        scenario = routefw.load(scenario, seed=seed, **reading)
+    return bound.compute_plan(scenario)
 
 
 class BoundMethod:
@@ -69,6 +72,9 @@ class BoundMethod:
         self.seed = seed
         self._progress = progress
         self._hooks = {hook: self._bind(hook) for hook in self.method.hooks}
+        if not self._hooks:
+            hooks = " and ".join(self.method.implementations)
+            raise InputError(f'"{self.name}" only wraps {hooks}; name it as METHOD+{self.name}')
 
     @classmethod
     def of(
@@ -81,6 +87,7 @@ class BoundMethod:
     ) -> "BoundMethod":
         """The method that made a plan, set up as it was then, but for whatever is given here."""
         found = find_method(method or plan.method or DEFAULT_METHOD)
+        found.require_support(plan.scenario)
         own = plan.options if found.name == plan.method else {}
         return cls(found, {**own, **(options or {})}, plan.seed if seed is None else seed, progress)
 
@@ -92,37 +99,18 @@ class BoundMethod:
         return hook in self._hooks
 
     def _bind(self, hook: str) -> Callable[..., Any]:
-        """The hook as a function of its ``_OWN_ARGUMENTS``.
+        def checked(result: object, scenario: Scenario) -> Plan:
+            return self._accept(result, scenario, hook, self.method.parts[0].name)
 
-        pluggy's own call loop serves many plugins at once. One admission has only microseconds,
-        so the single implementation that it validated is called directly, and by position.
-        """
-        implementation = self.method.implementations[hook]
-        rng = np.random.default_rng([self.seed, HOOKS.index(hook)])
-        shared: tuple[Any, ...] = self.options, rng, {}, self._progress or (lambda _: None)
-        names = [*_OWN_ARGUMENTS[hook], "options", "rng", "memory", "progress"]
-        function, wanted = implementation.function, list(map(names.index, implementation.argnames))
-        optional = [name for name in implementation.kwargnames if name in names]
-        # Two spare positions, because itemgetter gives a tuple only for two or more.
-        pick = itemgetter(*wanted, 0, 0)
-
-        def call(*given: Any) -> Any:
-            given += shared
-            try:
-                if optional:
-                    named = dict(zip(names, given, strict=True))
-                    return function(*pick(given)[:-2], **{name: named[name] for name in optional})
-                return function(*pick(given)[:-2])
-            except RoutefwError:
-                raise
-            except (Exception, SystemExit) as error:
-                raise PluginError(
-                    f'method "{self.name}": {hook} raised {describe(error)}'
-                ) from error
-
-        return call
+        call = Hook(self.method, hook, self.options, self.seed, self._progress).caller(checked)
+        if hook != "admit_request" or DUPLEX not in self.method.unsupported:
+            return call
+        # A connection that matches no demand can still be duplex.
+        refusal = Decision.refuse(f'method "{self.name}" does not support {DUPLEX}')
+        return lambda request, *rest: refusal if request.duplex else call(request, *rest)
 
     def compute_plan(self, scenario: Scenario) -> Plan:
+        self.method.require_support(scenario)
         self._warn_if_large(scenario)
         return self._compute(scenario)
 
@@ -130,15 +118,18 @@ class BoundMethod:
         if self.has("compute_plan"):
             result = self._hooks["compute_plan"](scenario)
         else:
-            result = Plan.from_arrays(scenario, ShortestPaths(scenario).routes())
+            result = shortest_paths(scenario)
         return self._accept(result, scenario, "compute_plan")
 
     def compute_plan_without(self, scenario: Scenario, down: Collection[int]) -> Plan:
         """Plan on the links that are left, and give the result in the whole network's link ids."""
+        self.method.require_support(scenario)
         if not down:
             return self._compute(scenario)
         network, whole_id = scenario.network.without(down)
         left = Scenario(network, scenario.demand_arrays, scenario.services, scenario.name)
+        if found := unsupported_in(left, self.method.unsupported):
+            raise InfeasibleError(f'the failure leaves {found[0]}, which "{self.name}" refuses')
         return _on_whole_network(self._compute(left), scenario, np.array(whole_id, np.int32))
 
     def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
@@ -155,21 +146,23 @@ class BoundMethod:
         """The method's next plan, or ``None`` if it keeps this one."""
         if not self.has("update_paths"):
             return None
+        self.method.require_support(plan.scenario)
         measured = _as_measured(plan.scenario, measurements)
         result = self._hooks["update_paths"](measured, _recast(plan, measured), measurements)
         if result is None:
             return None
         return _recast(self._accept(result, measured, "update_paths"), plan.scenario)
 
-    def _accept(self, result: object, scenario: Scenario, hook: str) -> Plan:
+    def _accept(self, result: object, scenario: Scenario, hook: str, blamed: str = "") -> Plan:
+        returned = f'method "{blamed or self.name}": {hook} returned'
         if not isinstance(result, Plan):
-            raise PluginError(f'method "{self.name}": {hook} returned {result!r:.80}, not a Plan')
+            raise PluginError(f"{returned} {result!r:.80}, not a Plan")
         if result.scenario is not scenario:
             result = result.replace(scenario=scenario)
         if problem := plan_problem(result, scenario):
-            raise PluginError(f'method "{self.name}": {hook} returned an invalid plan: {problem}')
+            raise PluginError(f"{returned} an invalid plan: {problem}")
         options = self.options.model_dump(mode="json")
-        return result.replace(method=self.name, options=options, seed=self.seed)
+        return result.replace(method=signature_of(self.method), options=options, seed=self.seed)
 
     def _warn_if_large(self, scenario: Scenario) -> None:
         limit = self.method.size_limit

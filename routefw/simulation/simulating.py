@@ -11,6 +11,7 @@ from routefw._processes import Processes, worker_count
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
+from routefw.routing.objects import stays_here
 from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
 from routefw.simulation.result import Simulation
@@ -75,6 +76,8 @@ def simulate(
         length = asked.for_trace(trace)
     warn_of_unseen(faults, length)
     if workers is None and _is_brief(plan.scenario, length, budget):
+        count = 1
+    if min(count, length.replications) > 1 and stays_here([bound.method], may_stay=not workers):
         count = 1
     experiment = Experiment(
         plan, bound.method, dict(bound.options), bound.seed, length, faults, trace, restore

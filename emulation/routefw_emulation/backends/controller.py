@@ -1,18 +1,27 @@
 """The real ``routefw serve``, as a process that can be killed and started again."""
 
 import contextlib
+import pickle
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from pathlib import Path
 
 from routefw.api import Client
 from routefw.model import RoutefwError
-from routefw.routing import find_method
+from routefw.routing import Method, find_method
+from routefw.routing.discovery import is_installed
 from routefw_emulation.sandbox import PATIENCE_S, Sandbox, wait_until
 
 _LOG, _READY = "controller.log", "controller.json"
 _EXIT_S = 5.0
 _LONGEST_CALL_S = 3600.0  # A call may wait for a method's solver.
+_WITH_METHODS = """
+import pathlib, pickle, sys
+from routefw.cli.main import main
+pickle.loads(pathlib.Path(sys.argv.pop(1)).read_bytes())
+main()
+"""
 
 
 class ControllerProcess:
@@ -28,16 +37,16 @@ class ControllerProcess:
             *("--database", str(sandbox.folder / "intent.db")),
             # An audit would quietly repair what the checks are there to find.
             *("--audit-interval", "0"),
-            *(f"--plugin={file}" for file in _plugin_files(methods)),
             *flags,
         ]
+        self._program = _program(methods, sandbox.folder / "methods.pickle")
         self._client: Client | None = None
         self.start()
 
     def start(self) -> None:
         """Start the process, without waiting for it."""
         with (self._sandbox.folder / _READY).open("wb") as ready:
-            command = (sys.executable, "-P", "-m", "routefw", "serve", *self._flags)
+            command = (sys.executable, "-P", *self._program, "serve", *self._flags)
             self._process = self._sandbox.spawn(*command, log=_LOG, stdout=ready)
 
     @property
@@ -73,9 +82,14 @@ class ControllerProcess:
             self._client = None
 
 
-def _plugin_files(methods: Iterable[str]) -> Iterator[str]:
-    for name in dict.fromkeys(methods):
+def _program(names: Iterable[str], file: Path) -> tuple[str, ...]:
+    """Python's arguments for a ``routefw`` that knows these methods, wherever they are defined."""
+    methods: list[Method] = []
+    for name in dict.fromkeys(names):
         # A saved plan may name a method that is not here. The controller says if it needs it.
         with contextlib.suppress(RoutefwError):
-            if (method := find_method(name)).source is not None:
-                yield vars(method.plugin)["__file__"]
+            methods += (part for part in find_method(name).parts if not is_installed(part))
+    if not methods:
+        return "-m", "routefw"
+    file.write_bytes(pickle.dumps(methods))
+    return "-c", _WITH_METHODS, str(file)

@@ -14,6 +14,7 @@ from routefw.formats.completion import GENERATED
 from routefw.formats.native.checking import checked
 from routefw.formats.text.document import Document
 from routefw.routing import Reaction, use_plugin
+from routefw.routing.discovery import with_plugins
 
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -94,9 +95,8 @@ def read_study(path: str | os.PathLike[str]) -> tuple[list[Input], dict[str, Any
         if "hosts" in reading:
             reading["hosts"] = _located(reading["hosts"], folder)
         inputs.append(Input(source, reading, name))
-    plugins = [use_plugin(folder / file).name for file in entry.pop("plugins", ())]
-    named = entry.get("methods", [])
-    return inputs, entry | {"methods": [*named, *(name for name in plugins if name not in named)]}
+    plugins = [use_plugin(folder / file) for file in entry.pop("plugins", ())]
+    return inputs, entry | {"methods": with_plugins(entry.get("methods", []), plugins)}
 
 
 def _located(name: str, folder: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from routefw import formats
 from routefw.analysis.failures.cases import FailureKind
-from routefw.experiments.grid import Case, expand
+from routefw.experiments.grid import Case, expand, listed
 from routefw.experiments.runner import Runner
 from routefw.experiments.studies.inputs import Input
 from routefw.experiments.studies.method_run import MethodRun, Terms
@@ -66,7 +66,7 @@ def study(
     """
     inputs, written = _inputs(networks)
     given: dict[str, Any] = {
-        "methods": [methods] if isinstance(methods, MethodLike) else list(methods) or None,
+        "methods": listed(methods) or None,
         "sweep": {**written.get("sweep", {}), **(sweep or {})},
         "options": {**written.get("options", {}), **(options or {})},
         "failures": failures,
