@@ -16,6 +16,7 @@ from tests.manual import blocks, commands, exchanges, shows
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PYTEST = ["-m", "pytest", "-pno:cacheprovider", "-pno:hypothesispytest", "-pno:xdist"]
 
 
 def name(page):
@@ -34,7 +35,8 @@ def runnable(page):
 
 
 @pytest.mark.parametrize("page", [parameter for page in PAGES for parameter in runnable(page)])
-def test_the_examples_run_and_print_what_is_shown(cli, python, tmp_path, page):
+def test_the_examples_run_and_print_what_is_shown(cli, python, tmp_path, monkeypatch, page):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # Starting workers costs more than these runs.
     for folder in ("emulation", "examples"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     printed = ""
@@ -53,7 +55,7 @@ def test_the_examples_run_and_print_what_is_shown(cli, python, tmp_path, page):
                 printed += done.stdout
                 assert shows(shown, printed), f"{shlex.join(command)} prints:\n{printed}"
         elif kind == "python":
-            runner = ["-m", "pytest", "-p", "no:cacheprovider"] if "def test_" in block else []
+            runner = PYTEST if "def test_" in block else []
             done = python([*runner, file], cwd=tmp_path, timeout=300)
             assert done.returncode == 0, done.stdout + done.stderr
             assert not runner or re.search(r"= \d+ passed in", done.stdout), done.stdout
