@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -30,12 +29,12 @@ def code(language, *pages):
 
 @pytest.mark.mininet
 def test_hosts_of_the_stock_mn_ping_each_other_before_and_after_a_failure():
-    serve, mn = map(shlex.split, code("sh", TESTBED).replace("sudo ", "").splitlines())
+    convert, serve, mn = map(shlex.split, code("sh", TESTBED).replace("sudo ", "").splitlines())
     with OpenVSwitch("netdev") as ovs:
         sandbox, folder = ovs.sandbox, ovs.folder
-        shutil.copytree(ROOT / "emulation" / "topologies", folder / "emulation" / "topologies")
         programs = [str(Path(sys.executable).parent), sandbox.environment["PATH"]]
         sandbox.environment.update(PATH=os.pathsep.join(programs), HOME=str(folder))
+        assert sandbox.spawn(*convert, cwd=folder, log="convert.log").wait(120) == 0
         sandbox.spawn(*serve, cwd=folder, log="serve.log")
         wait_until(lambda: "serving" in (folder / "serve.log").read_text(), "the controller")
         prompt = sandbox.spawn(
