@@ -159,15 +159,20 @@ class Client:
         *,
         admitted_only: bool = False,
         wait_s: float = 10.0,
+        adapt_s: float = 0.0,
+        margin: float | None = None,
         request_id: str = "",
     ) -> pb.Change:
         """Install a plan, or the candidate. Returns when the old plan's rules are gone.
 
         Switches get ``wait_s`` to connect. With ``admitted_only``, a service with calls carries
-        only admitted connections.
+        only admitted connections. With ``adapt_s``, the plan's method runs that often on the
+        measured traffic, and its plan goes in if it is better by ``margin``: 0.05 by default.
         """
         request = _application(plan, encoding, admitted_only)
-        request.wait_s, request.request_id = wait_s, request_id
+        request.wait_s, request.adapt_s, request.request_id = wait_s, adapt_s, request_id
+        if margin is not None:
+            request.margin = margin
         return self._call(self.stub.ApplyPlan, request)
 
     def roll_back(self, *, to: int | None = None, request_id: str = "") -> pb.Change:
@@ -267,19 +272,26 @@ class Client:
         request = pb.GetLinkStatisticsRequest(interval_s=interval_s)
         return self._call(self.stub.GetLinkStatistics, request)
 
+    def traffic(self, interval_s: float = 2.0) -> pb.Traffic:
+        """The traffic matrix, measured at the ingress over ``interval_s`` from now on."""
+        return self._call(self.stub.GetTraffic, pb.TrafficRequest(interval_s=interval_s))
+
+    def watch_traffic(self, interval_s: float = 2.0) -> Iterator[pb.Traffic]:
+        """The matrices of one interval after another, until the controller stops."""
+        return self._followed(self.stub.WatchTraffic(pb.TrafficRequest(interval_s=interval_s)))
+
     def events(self, after: int | None = None) -> Iterator[pb.Event]:
         """Events from this call on, or the recent ones that follow number ``after`` as well."""
         stream = self.stub.WatchEvents(pb.WatchEventsRequest(after=after))
         stream.initial_metadata()
+        return self._followed(stream)
 
-        def followed() -> Iterator[pb.Event]:
-            try:
-                with self._translated():
-                    yield from stream
-            finally:
-                stream.cancel()
-
-        return followed()
+    def _followed(self, stream: "grpc._CallIterator[Reply]") -> Iterator[Reply]:
+        try:
+            with self._translated():
+                yield from stream
+        finally:
+            stream.cancel()
 
 
 def _deadline(timeout_s: float) -> float | None:

@@ -14,6 +14,8 @@ from routefw.controller.steps.deployments import Deployments
 from routefw.controller.steps.rerouting import Rerouting
 from routefw.controller.steps.sites import SiteEvents
 from routefw.controller.steps.state import State
+from routefw.controller.traffic.adapting import Adapting
+from routefw.controller.traffic.measuring import Measuring
 from routefw.controller.waiting import always
 from routefw.model import InputError, RoutefwError
 from routefw.routing.router import RESTORE_AGAIN_S
@@ -36,6 +38,8 @@ class Controller:
         self.admissions = Admissions(self.state, self.rerouting)
         self.deployments = Deployments(self.state, self.rerouting)
         self.candidates = Candidates(self.state)
+        self.measuring = Measuring(self.state, background)
+        self._adapting = Adapting(self.state, self.measuring, self.rerouting)
         self.stopping = background.stopping
         self._background = background
         self._sites = SiteEvents(self.state)
@@ -55,6 +59,9 @@ class Controller:
         if not state.settings.manual_clock:
             repeat(self._replan, 0.0)
             repeat(self._heal, 0.0)
+            repeat(lambda: self._adapting.follow(lambda: not self.stopping.is_set()), 0.0)
+        if state.settings.metrics:
+            self.measuring.watch()
         if state.settings.audit_interval_s:
             repeat(lambda: state.plane.audit(always), state.settings.audit_interval_s)
 

@@ -10,7 +10,8 @@ from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent, Numbering
 from routefw.controller.waiting import Wanted
-from routefw.model import Inventory, Scenario, Site
+from routefw.model import DemandKey, Inventory, Scenario, Site
+from routefw.model.arrays import Ints
 
 Verb = Literal["add", "change", "remove"]
 Tally = Counter[Verb]
@@ -49,6 +50,20 @@ class Counters(NamedTuple):
     packets: int
     bytes: int
     dropped: int
+
+
+class Offered(NamedTuple):
+    """What has entered at one node, before policing, in the ``seconds`` that were counted.
+
+    ``counts`` has a row for each of the first ``trunks``: its packets, its bytes, and the bytes of
+    its connections alone. Two readings can be compared if their ``trunks`` are one object.
+    """
+
+    trunks: list[DemandKey]
+    counts: Ints
+    seconds: float
+    fresh: bool
+    """False if the node could not be read this time."""
 
 
 @dataclass
@@ -101,6 +116,10 @@ class DataPlane(Protocol):
     def edits(self) -> Tally:
         """Every edit since the start."""
 
+    @property
+    def uncounted(self) -> str:
+        """Why it has no counters, or ``""`` if it has."""
+
     def devices(self, layout: Layout | None) -> list[Device]: ...
 
     def links(self, layout: Layout, only: Iterable[int] | None = None) -> list[Condition]:
@@ -116,6 +135,9 @@ class DataPlane(Protocol):
 
     def counters(self, layout: Layout) -> dict[int, Counters]:
         """By link, for the switches that answer."""
+
+    def offered(self, layout: Layout, wanted: Wanted, *, timed: bool) -> dict[str, Offered]:
+        """By node; one call at a time. If ``timed``, it waits for counters that lag."""
 
     def absent(self, dpids: Mapping[str, int]) -> list[str]:
         """A sentence for each of these nodes that cannot take rules now."""

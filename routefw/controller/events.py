@@ -28,10 +28,10 @@ class Event(NamedTuple):
 class Events:
     """A ring of recent events. A slow watcher misses some, and holds nothing up.
 
-    ``keep`` is given all but the routine ones, whose level is ``DEBUG``.
+    ``keep`` is given each whose level is above ``DEBUG``, and each that is routine.
     """
 
-    def __init__(self, keep: Callable[[Event], None]) -> None:
+    def __init__(self, keep: Callable[[Event, bool], None]) -> None:
         self._keep = keep
         self.counts: Counter[str] = Counter()
         self.latest = 0
@@ -39,15 +39,22 @@ class Events:
         self._arrived = threading.Condition()
 
     def add(self, kind: str, subject: str, detail: str = "", level: int = logging.INFO) -> None:
+        self._add(kind, subject, detail, level, routine=False)
+
+    def add_routine(self, kind: str, subject: str, detail: str) -> None:
+        """One that comes all the time. The history has the latest, and the log none."""
+        self._add(kind, subject, detail, logging.DEBUG, routine=True)
+
+    def _add(self, kind: str, subject: str, detail: str, level: int, *, routine: bool) -> None:
         subject, detail = shortened(subject, _MAX_BYTES), shortened(detail, _MAX_BYTES)
         with self._arrived:
             self.latest += 1
             self.counts[kind] += 1
             self._recent.append(event := Event(self.latest, time.time(), kind, subject, detail))
             self._arrived.notify_all()
-        if level > logging.DEBUG:
+        if routine or level > logging.DEBUG:
             try:
-                self._keep(event)
+                self._keep(event, routine)
             except RoutefwError as error:
                 _log.debug("the history lacks an event: %s", error)
         if _log.isEnabledFor(level):

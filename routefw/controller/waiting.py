@@ -2,10 +2,14 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
+from typing import TypeVar
 
 from routefw.controller.errors import AbandonedError
+
+T = TypeVar("T")
 
 Wanted = Callable[[], bool]
 """False once the request's deadline has passed, or it was cancelled."""
@@ -13,6 +17,9 @@ Wanted = Callable[[], bool]
 POLL_S = 0.05
 LONGEST_WAIT_S = 2e6
 """Over three weeks, and as long as every system call can wait."""
+
+
+_ITEMS_A_TURN = 64
 
 
 def always() -> bool:
@@ -55,3 +62,18 @@ def wait_for(condition: Callable[[], bool], seconds: float, wanted: Wanted = alw
             return False
         time.sleep(POLL_S / 5)
     return True
+
+
+def pause(seconds: float, wanted: Wanted) -> None:
+    deadline = time.monotonic() + seconds
+    while (left_s := deadline - time.monotonic()) > 0:
+        require_wanted(wanted)
+        time.sleep(min(left_s, POLL_S))
+
+
+def in_turns(items: Iterable[T]) -> Iterator[T]:
+    """For a long loop. Python would keep another thread waiting for 5 ms at a time."""
+    rest = iter(items)
+    while batch := list(islice(rest, _ITEMS_A_TURN)):
+        yield from batch
+        time.sleep(0)

@@ -30,7 +30,7 @@ def reroute(method: BoundMethod, applied: Plan, down: Set[int]) -> Plan:
     stays = np.where(stranded, ~rerouted.arrays.routed, protected)
     if not stays.any():
         return rerouted
-    arrays = _merged(rerouted.arrays, applied.arrays, stays)
+    arrays = merged(rerouted.arrays, applied.arrays, stays)
     return rerouted.replace(trunks=arrays, weights=rerouted.weights or applied.weights)
 
 
@@ -54,7 +54,7 @@ def with_last_resorts(
     resorts = Plan.from_arrays(applied.scenario, primaries, admitted=force.plan.arrays.admitted)
     if not saved.any() or plan_problem(resorts, applied.scenario):
         return rerouted  # An explicit route may not double back, as a segment list may.
-    return rerouted.replace(trunks=_merged(rerouted.arrays, resorts.arrays, saved))
+    return rerouted.replace(trunks=merged(rerouted.arrays, resorts.arrays, saved))
 
 
 def protected_demands(plan: Plan) -> Mask:
@@ -64,7 +64,7 @@ def protected_demands(plan: Plan) -> Mask:
     return protected
 
 
-def _merged(new: PlanArrays, old: PlanArrays, stays: Mask) -> PlanArrays:
+def merged(new: PlanArrays, old: PlanArrays, stays: Mask) -> PlanArrays:
     """``new``, but with the old trunks of the demands that stay."""
     sides, regained = ((new, ~stays), (old, stays)), stays[new.unrouted]
     return PlanArrays(

@@ -134,7 +134,7 @@ def test_a_database_of_each_format_opens_whole(tmp_path, version):
         assert (c.plan(1).trunks, c.plan().trunks) == (SOUTH.trunks, PROTECTED.trunks)
         assert ("plan-applied" in {event.kind for event in history.events}) == (version == 2)
     with closing(sqlite3.connect(database)) as migrated:
-        assert migrated.execute("PRAGMA user_version").fetchone() == (2,)
+        assert migrated.execute("PRAGMA user_version").fetchone() == (3,)
 
 
 def test_a_migration_that_fails_leaves_the_file_as_it_was(tmp_path):

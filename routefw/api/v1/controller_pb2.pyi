@@ -154,6 +154,8 @@ class ApplyPlanRequest(_message.Message):
     ENCODING_FIELD_NUMBER: _builtins.int
     ADMITTED_ONLY_FIELD_NUMBER: _builtins.int
     WAIT_S_FIELD_NUMBER: _builtins.int
+    ADAPT_S_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     plan_json: _builtins.bytes
     """Empty for the candidate that ComputePlan made last."""
@@ -163,6 +165,10 @@ class ApplyPlanRequest(_message.Message):
     """Drop the packets of a service with calls unless they belong to an admitted connection."""
     wait_s: _builtins.float
     """How long to wait for switches that have not connected yet."""
+    adapt_s: _builtins.float
+    """Run the plan's method on the measured traffic this often. 0 for never."""
+    margin: _builtins.float
+    """The part by which its plan must be better to be installed. Default: 0.05."""
     def __init__(
         self,
         *,
@@ -171,12 +177,16 @@ class ApplyPlanRequest(_message.Message):
         encoding: _builtins.str = ...,
         admitted_only: _builtins.bool = ...,
         wait_s: _builtins.float = ...,
+        adapt_s: _builtins.float = ...,
+        margin: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_margin", b"_margin", "margin", b"margin"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "encoding", b"encoding", "plan_json", b"plan_json", "request_id", b"request_id", "wait_s", b"wait_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_margin", b"_margin", "adapt_s", b"adapt_s", "admitted_only", b"admitted_only", "encoding", b"encoding", "margin", b"margin", "plan_json", b"plan_json", "request_id", b"request_id", "wait_s", b"wait_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__margin: _TypeAlias = _typing.Literal["margin"]  # noqa: Y015
+    _WhichOneofArgType__margin: _TypeAlias = _typing.Literal["_margin", b"_margin"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__margin) -> _WhichOneofReturnType__margin | None: ...
 
 Global___ApplyPlanRequest: _TypeAlias = ApplyPlanRequest  # noqa: Y015
 
@@ -728,6 +738,8 @@ class Status(_message.Message):
     TRUNKS_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
     SITES_FIELD_NUMBER: _builtins.int
+    ADAPT_S_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
     settled: _builtins.bool
     """No repair, reroute or deletion is under way or waiting."""
     revision: _builtins.int
@@ -738,6 +750,9 @@ class Status(_message.Message):
     admitted_only: _builtins.bool
     labels: _builtins.int
     """Labels allocated, over all switches."""
+    adapt_s: _builtins.float
+    """As in ApplyPlanRequest; both are 0 if the plan does not adapt."""
+    margin: _builtins.float
     @_builtins.property
     def switches(self) -> _containers.RepeatedCompositeFieldContainer[Global___SwitchStatus]: ...
     @_builtins.property
@@ -763,10 +778,12 @@ class Status(_message.Message):
         trunks: _abc.Iterable[Global___TrunkStatus] | None = ...,
         connections: _abc.Iterable[Global___Connection] | None = ...,
         sites: _abc.Iterable[Global___SiteStatus] | None = ...,
+        adapt_s: _builtins.float = ...,
+        margin: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "method", b"method", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "sites", b"sites", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt_s", b"adapt_s", "admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "margin", b"margin", "method", b"method", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "sites", b"sites", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1081,12 +1098,19 @@ class LinkCounters(_message.Message):
     BYTES_FIELD_NUMBER: _builtins.int
     DROPPED_FIELD_NUMBER: _builtins.int
     MBPS_FIELD_NUMBER: _builtins.int
+    CAPACITY_MBPS_FIELD_NUMBER: _builtins.int
+    UTILIZATION_FIELD_NUMBER: _builtins.int
+    PLANNED_UTILIZATION_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     name: _builtins.str
     packets: _builtins.int
     bytes: _builtins.int
     dropped: _builtins.int
     mbps: _builtins.float
+    capacity_mbps: _builtins.float
+    utilization: _builtins.float
+    planned_utilization: _builtins.float
+    """What the plan's demands would put on it, on the routes in force."""
     def __init__(
         self,
         *,
@@ -1096,14 +1120,130 @@ class LinkCounters(_message.Message):
         bytes: _builtins.int = ...,
         dropped: _builtins.int = ...,
         mbps: _builtins.float = ...,
+        capacity_mbps: _builtins.float = ...,
+        utilization: _builtins.float = ...,
+        planned_utilization: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "dropped", b"dropped", "id", b"id", "mbps", b"mbps", "name", b"name", "packets", b"packets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "capacity_mbps", b"capacity_mbps", "dropped", b"dropped", "id", b"id", "mbps", b"mbps", "name", b"name", "packets", b"packets", "planned_utilization", b"planned_utilization", "utilization", b"utilization"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LinkCounters: _TypeAlias = LinkCounters  # noqa: Y015
+
+@_typing.final
+class TrafficRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTERVAL_S_FIELD_NUMBER: _builtins.int
+    interval_s: _builtins.float
+    """The time over which rates are measured. With 0, GetTraffic only reads the counters."""
+    def __init__(
+        self,
+        *,
+        interval_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval_s", b"interval_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrafficRequest: _TypeAlias = TrafficRequest  # noqa: Y015
+
+@_typing.final
+class Traffic(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    INTERVAL_S_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
+    SERVICES_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    """When the interval ended, in seconds since 1970."""
+    interval_s: _builtins.float
+    @_builtins.property
+    def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrunkTraffic]: ...
+    @_builtins.property
+    def services(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The scenario's, from the highest priority down."""
+
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        interval_s: _builtins.float = ...,
+        demands: _abc.Iterable[Global___TrunkTraffic] | None = ...,
+        services: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "interval_s", b"interval_s", "services", b"services", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Traffic: _TypeAlias = Traffic  # noqa: Y015
+
+@_typing.final
+class TrunkTraffic(_message.Message):
+    """What one direction of a trunk was offered: whole frames, before policing, with its connections."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    SERVICE_FIELD_NUMBER: _builtins.int
+    VPN_FIELD_NUMBER: _builtins.int
+    MBPS_FIELD_NUMBER: _builtins.int
+    CONNECTION_MBPS_FIELD_NUMBER: _builtins.int
+    PLANNED_MBPS_FIELD_NUMBER: _builtins.int
+    PACKETS_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
+    WAY_BACK_FIELD_NUMBER: _builtins.int
+    source: _builtins.str
+    target: _builtins.str
+    service: _builtins.str
+    vpn: _builtins.str
+    mbps: _builtins.float
+    """Not set if its switch could not be read."""
+    connection_mbps: _builtins.float
+    """The part of it that belongs to connections."""
+    planned_mbps: _builtins.float
+    """The demand that the plan in force was made for."""
+    packets: _builtins.int
+    """Counted so far. They start again with the controller, and when a switch's trunks change."""
+    bytes: _builtins.int
+    way_back: _builtins.bool
+    """It is the second direction of a duplex demand."""
+    def __init__(
+        self,
+        *,
+        source: _builtins.str = ...,
+        target: _builtins.str = ...,
+        service: _builtins.str = ...,
+        vpn: _builtins.str | None = ...,
+        mbps: _builtins.float | None = ...,
+        connection_mbps: _builtins.float = ...,
+        planned_mbps: _builtins.float = ...,
+        packets: _builtins.int = ...,
+        bytes: _builtins.int = ...,
+        way_back: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mbps", b"_mbps", "_vpn", b"_vpn", "mbps", b"mbps", "vpn", b"vpn"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mbps", b"_mbps", "_vpn", b"_vpn", "bytes", b"bytes", "connection_mbps", b"connection_mbps", "mbps", b"mbps", "packets", b"packets", "planned_mbps", b"planned_mbps", "service", b"service", "source", b"source", "target", b"target", "vpn", b"vpn", "way_back", b"way_back"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mbps: _TypeAlias = _typing.Literal["mbps"]  # noqa: Y015
+    _WhichOneofArgType__mbps: _TypeAlias = _typing.Literal["_mbps", b"_mbps"]  # noqa: Y015
+    _WhichOneofReturnType__vpn: _TypeAlias = _typing.Literal["vpn"]  # noqa: Y015
+    _WhichOneofArgType__vpn: _TypeAlias = _typing.Literal["_vpn", b"_vpn"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mbps) -> _WhichOneofReturnType__mbps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vpn) -> _WhichOneofReturnType__vpn | None: ...
+
+Global___TrunkTraffic: _TypeAlias = TrunkTraffic  # noqa: Y015
 
 @_typing.final
 class WatchEventsRequest(_message.Message):
@@ -1224,6 +1364,8 @@ class Revision(_message.Message):
     ENCODING_FIELD_NUMBER: _builtins.int
     ADMITTED_ONLY_FIELD_NUMBER: _builtins.int
     ROLLED_BACK_TO_FIELD_NUMBER: _builtins.int
+    ADAPT_S_FIELD_NUMBER: _builtins.int
+    MARGIN_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     time_s: _builtins.float
     """Seconds since 1970; 0 for one that a database of format 1 held."""
@@ -1233,6 +1375,8 @@ class Revision(_message.Message):
     admitted_only: _builtins.bool
     rolled_back_to: _builtins.int
     """The earlier revision that it repeats, or 0."""
+    adapt_s: _builtins.float
+    margin: _builtins.float
     def __init__(
         self,
         *,
@@ -1243,10 +1387,12 @@ class Revision(_message.Message):
         encoding: _builtins.str = ...,
         admitted_only: _builtins.bool = ...,
         rolled_back_to: _builtins.int = ...,
+        adapt_s: _builtins.float = ...,
+        margin: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["admitted_only", b"admitted_only", "encoding", b"encoding", "method", b"method", "number", b"number", "rolled_back_to", b"rolled_back_to", "scenario", b"scenario", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt_s", b"adapt_s", "admitted_only", b"admitted_only", "encoding", b"encoding", "margin", b"margin", "method", b"method", "number", b"number", "rolled_back_to", b"rolled_back_to", "scenario", b"scenario", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

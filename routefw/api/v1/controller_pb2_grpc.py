@@ -119,6 +119,16 @@ class ControllerStub:
                 request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.GetLinkStatisticsRequest.SerializeToString,
                 response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.LinkStatistics.FromString,
                 _registered_method=True)
+        self.GetTraffic = channel.unary_unary(
+                '/routefw.api.v1.Controller/GetTraffic',
+                request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.SerializeToString,
+                response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.FromString,
+                _registered_method=True)
+        self.WatchTraffic = channel.unary_stream(
+                '/routefw.api.v1.Controller/WatchTraffic',
+                request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.SerializeToString,
+                response_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.FromString,
+                _registered_method=True)
         self.WatchEvents = channel.unary_stream(
                 '/routefw.api.v1.Controller/WatchEvents',
                 request_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.WatchEventsRequest.SerializeToString,
@@ -255,6 +265,20 @@ class ControllerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetTraffic(self, request, context):
+        """The traffic matrix, measured at the ingress over an interval from now on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchTraffic(self, request, context):
+        """One interval after another.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def WatchEvents(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -362,6 +386,16 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.GetLinkStatistics,
                     request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.GetLinkStatisticsRequest.FromString,
                     response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.LinkStatistics.SerializeToString,
+            ),
+            'GetTraffic': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTraffic,
+                    request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.FromString,
+                    response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.SerializeToString,
+            ),
+            'WatchTraffic': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchTraffic,
+                    request_deserializer=routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.FromString,
+                    response_serializer=routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.SerializeToString,
             ),
             'WatchEvents': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchEvents,
@@ -838,6 +872,60 @@ class Controller:
             '/routefw.api.v1.Controller/GetLinkStatistics',
             routefw_dot_api_dot_v1_dot_controller__pb2.GetLinkStatisticsRequest.SerializeToString,
             routefw_dot_api_dot_v1_dot_controller__pb2.LinkStatistics.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTraffic(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/routefw.api.v1.Controller/GetTraffic',
+            routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.SerializeToString,
+            routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchTraffic(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/routefw.api.v1.Controller/WatchTraffic',
+            routefw_dot_api_dot_v1_dot_controller__pb2.TrafficRequest.SerializeToString,
+            routefw_dot_api_dot_v1_dot_controller__pb2.Traffic.FromString,
             options,
             channel_credentials,
             insecure,

@@ -70,6 +70,10 @@ class ControllerStub:
     """Find the datapath ids and the cabling of the loaded scenario's network by LLDP."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetStatusRequest, _controller_pb2.Status]
     GetLinkStatistics: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetLinkStatisticsRequest, _controller_pb2.LinkStatistics]
+    GetTraffic: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TrafficRequest, _controller_pb2.Traffic]
+    """The traffic matrix, measured at the ingress over an interval from now on."""
+    WatchTraffic: _grpc.UnaryStreamMultiCallable[_controller_pb2.TrafficRequest, _controller_pb2.Traffic]
+    """One interval after another."""
     WatchEvents: _grpc.UnaryStreamMultiCallable[_controller_pb2.WatchEventsRequest, _controller_pb2.Event]
     GetHistory: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetHistoryRequest, _controller_pb2.History]
     """The revisions and events that the database keeps across restarts."""
@@ -111,6 +115,10 @@ class ControllerAsyncStub(ControllerStub):
     """Find the datapath ids and the cabling of the loaded scenario's network by LLDP."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetStatusRequest, _controller_pb2.Status]  # type: ignore[assignment]
     GetLinkStatistics: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetLinkStatisticsRequest, _controller_pb2.LinkStatistics]  # type: ignore[assignment]
+    GetTraffic: _aio.UnaryUnaryMultiCallable[_controller_pb2.TrafficRequest, _controller_pb2.Traffic]  # type: ignore[assignment]
+    """The traffic matrix, measured at the ingress over an interval from now on."""
+    WatchTraffic: _aio.UnaryStreamMultiCallable[_controller_pb2.TrafficRequest, _controller_pb2.Traffic]  # type: ignore[assignment]
+    """One interval after another."""
     WatchEvents: _aio.UnaryStreamMultiCallable[_controller_pb2.WatchEventsRequest, _controller_pb2.Event]  # type: ignore[assignment]
     GetHistory: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetHistoryRequest, _controller_pb2.History]  # type: ignore[assignment]
     """The revisions and events that the database keeps across restarts."""
@@ -251,6 +259,22 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.GetLinkStatisticsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.LinkStatistics, _abc.Awaitable[_controller_pb2.LinkStatistics]]: ...
+
+    @_abc_1.abstractmethod
+    def GetTraffic(
+        self,
+        request: _controller_pb2.TrafficRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Traffic, _abc.Awaitable[_controller_pb2.Traffic]]:
+        """The traffic matrix, measured at the ingress over an interval from now on."""
+
+    @_abc_1.abstractmethod
+    def WatchTraffic(
+        self,
+        request: _controller_pb2.TrafficRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_controller_pb2.Traffic], _abc.AsyncIterator[_controller_pb2.Traffic]]:
+        """One interval after another."""
 
     @_abc_1.abstractmethod
     def WatchEvents(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from routefw.cli.ctl.connections import match_text
-from routefw.cli.ctl.remote import Remote, RequestId, Wait, as_plain, event_text
+from routefw.cli.ctl.remote import Remote, RequestId, Wait, adapting_text, as_plain, event_text
 from routefw.cli.output import print_json, progress, require_writable
 from routefw.cli.serve import parse_timeout
 from routefw.cli.source import Source
@@ -44,6 +44,7 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
     from routefw.model import Table
 
     title = f"Revision {reply.revision}: {reply.method or 'a plan'}, {reply.encoding} encoding"
+    title += adapting_text(reply)
     busy = "" if reply.settled else "A change is under way."
     yield Table(title if reply.revision else "No plan is in force", (), (), busy)
     switches = [
@@ -112,24 +113,6 @@ def _summed_up(table: "Table", everything: bool) -> "Table":
         return table
     unwell = [row for row in table.rows if row[column] != "up"]
     return table._replace(rows=unwell[:_LISTED], note="--all lists the rest.")
-
-
-def stats(
-    remote: Remote,
-    interval: Annotated[str, typer.Option(metavar="TIME", help="To measure rates over.")] = "1s",
-) -> None:
-    """Show what each link carries."""
-    from routefw.formats import parse_duration
-    from routefw.model import Table
-    from routefw.report import print_tables
-
-    with remote.connect() as client:
-        reply = client.link_statistics(parse_duration(interval))
-    if remote.as_json:
-        print_json(as_plain(reply))
-    else:
-        rows = [(k.name, k.mbps, k.packets, k.bytes, k.dropped) for k in reply.links]
-        print_tables([Table("", ("Link", "Mbit/s", "Packets", "Bytes", "Dropped"), rows)])
 
 
 def watch(

@@ -84,9 +84,20 @@ def apply(
     choice: MethodChoice,
     how: Installation,
     remote: Remote,
+    adapt: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Run the method on the measured traffic this often."),
+    ] = None,
+    margin: Annotated[
+        str | None,
+        typer.Option(metavar="PART", help="By how much its plan must be better. Default: 5%."),
+    ] = None,
     request_id: RequestId = "",
 ) -> None:
     """Install a plan without losing packets, or change nothing."""
+    from routefw.formats import parse_duration
+
+    adapt_s, part = parse_duration(adapt or 0), None if margin is None else _parse_margin(margin)
     plan = source.plan(choice, how.inventory)
     with remote.connect() as client, progress("applying"):
         change = client.apply(
@@ -94,9 +105,24 @@ def apply(
             how.encoding,
             admitted_only=how.admitted_only,
             wait_s=how.wait_s,
+            adapt_s=adapt_s,
+            margin=part,
             request_id=request_id,
         )
     remote.show_change(change, f"revision {change.revision} is in force")
+
+
+def _parse_margin(text: str) -> float:
+    number, percent, rest = text.partition("%")
+    try:
+        part = float(number) / (100 if percent else 1)
+    except ValueError:
+        part = -1.0
+    if rest.strip() or not 0 <= part < 1:
+        raise routefw.InputError(
+            f'--margin: write a part under 1, such as 5% or 0.05, not "{text}"'
+        )
+    return part
 
 
 def preview(source: PlanSource, choice: MethodChoice, how: Installation, remote: Remote) -> None:

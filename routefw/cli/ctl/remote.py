@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from google.protobuf.message import Message
 
     from routefw.api import Client
-    from routefw.api.v1.controller_pb2 import Change, Event
+    from routefw.api.v1.controller_pb2 import Change, Event, Revision, Status
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +63,12 @@ def as_plain(value: Any) -> Any:
             for field in value.DESCRIPTOR.fields
         }
     return value if isinstance(value, str | int | float) else list(map(as_plain, value))
+
+
+def adapting_text(reply: "Status | Revision") -> str:
+    if not reply.adapt_s:
+        return ""
+    return f", adapting every {reply.adapt_s:g} s by a margin of {reply.margin * 100:g}%"
 
 
 def event_text(event: "Event", time_format: str) -> str:

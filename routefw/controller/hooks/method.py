@@ -1,7 +1,8 @@
 """A method whose hooks run in worker processes."""
 
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -48,6 +49,7 @@ class IsolatedMethod(BoundMethod):
     ) -> None:
         super().__init__(method, options, seed)
         self.retired = False
+        self._wanted: Wanted = always
         self._workers = workers
         self._binding = self.method, dict(options), seed
 
@@ -78,8 +80,18 @@ class IsolatedMethod(BoundMethod):
             answer = worker.call("admit", tuple(request), arrays, what=what, timeout_s=timeout_s)
         return Decision(*answer)
 
+    @contextmanager
+    def only_while(self, wanted: Wanted) -> Iterator[None]:
+        """Meanwhile an update that is no longer wanted is stopped."""
+        self._wanted = wanted
+        try:
+            yield
+        finally:
+            self._wanted = always
+
     def _replan(self, hook: str, *arguments: Any) -> Any:
-        return self._run(self._workers.updating, lambda: not self.retired, hook, *arguments)
+        worker = self._workers.updating
+        return self._run(worker, lambda: not self.retired and self._wanted(), hook, *arguments)
 
     def _run(self, worker: Worker, wanted: Wanted, hook: str, *arguments: Any) -> Any:
         self._bind_in(worker, wanted)

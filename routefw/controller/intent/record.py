@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from routefw.controller.intent.layout import Layout
 from routefw.model import Plan
+from routefw.model.arrays import Floats
 from routefw.routing import RoutesInForce, routes_in_force
 
 Numbering = Mapping[Any, int]
@@ -22,9 +23,19 @@ class Revision(NamedTuple):
     number: int = 0
     time_s: float = 0.0
     rolled_back_to: int = 0
+    adapt_s: float = 0.0
+    """How often the plan is adapted to the measured traffic; 0 for never."""
+    margin: float = 0.0
 
     def asks_the_same_as(self, other: "Revision") -> bool:
-        return self[:3] == other[:3]
+        return self[:3] == other[:3] and self[-2:] == other[-2:]
+
+
+class Adapted(NamedTuple):
+    """A plan that the method made for measured traffic. Its scenario has those loads."""
+
+    plan: Plan
+    document: bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +47,7 @@ class Intent:
     """The revision's plan."""
     layout: Layout
     plan: Plan
-    """The applied plan, or what the method has made of it since."""
+    """``base``, or what the method has made of it since."""
     document: bytes
     """``plan`` as JSON, for the store."""
     request_id: str = ""
@@ -47,6 +58,16 @@ class Intent:
     """Nodes that were silent when a route through them was to be laid."""
     macs: Mapping[Any, str] = field(default_factory=dict)
     """The MAC addresses that a protocol has learnt, by keys of its own."""
+    adapted: Adapted | None = None
+
+    @property
+    def base(self) -> Plan:
+        """The plan to go back to when every link has returned."""
+        return self.adapted.plan if self.adapted else self.applied
+
+    @property
+    def base_document(self) -> bytes:
+        return (self.adapted or self.revision).document
 
     @property
     def encoding(self) -> str:
@@ -65,6 +86,11 @@ class Intent:
     def routes(self) -> RoutesInForce:
         """Worked out once, for the compiler, for admissions and for status."""
         return routes_in_force(self.plan, self.down, "local")
+
+    @cached_property
+    def planned_mbps(self) -> Floats:
+        """By link, the load that the plan expects on the routes in force."""
+        return self.routes.link_loads()
 
     @property
     def needed(self) -> dict[str, int]:

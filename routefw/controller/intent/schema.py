@@ -43,7 +43,15 @@ def _add_history(database: sqlite3.Connection) -> None:
     run("DELETE FROM documents WHERE name IN ('applied', 'previous')")
 
 
-_STEPS = _create, _add_history
+def _add_adaptation(database: sqlite3.Connection) -> None:
+    run = database.execute
+    run("ALTER TABLE revisions ADD COLUMN adapt_s REAL NOT NULL DEFAULT 0")
+    run("ALTER TABLE revisions ADD COLUMN margin REAL NOT NULL DEFAULT 0")
+    run("ALTER TABLE events ADD COLUMN routine INTEGER NOT NULL DEFAULT 0")
+    run("CREATE INDEX routine_events ON events (sequence) WHERE routine")
+
+
+_STEPS = _create, _add_history, _add_adaptation
 FORMAT = len(_STEPS)
 
 

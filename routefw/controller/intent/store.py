@@ -13,12 +13,14 @@ from routefw.controller.events import Event
 from routefw.controller.intent.connection import Connection, Match
 from routefw.controller.intent.database import Database
 from routefw.controller.intent.layout import Layout
-from routefw.controller.intent.record import Intent, Numbering, Revision
+from routefw.controller.intent.record import Adapted, Intent, Numbering, Revision
 from routefw.formats import plan_from_json
 from routefw.model import Decision, Request
 
 REPLIES_KEPT = 10_000
 EVENTS_KEPT = 10_000
+ROUTINE_EVENTS_KEPT = 1000
+"""Among those. One comes at every interval of an adaptation, and would push out all the rest."""
 REVISIONS_KEPT = 100
 REVISION_BYTES_KEPT = 256 * 10**6
 """The last two revisions are kept whatever their size."""
@@ -26,6 +28,13 @@ REVISION_BYTES_KEPT = 256 * 10**6
 _SAVE_DOCUMENT = "REPLACE INTO documents VALUES (?, ?)"
 _SAVE_CONNECTION = (
     "INSERT INTO connections VALUES (?1, ?2, ?3) ON CONFLICT (id) DO UPDATE SET body = ?3"
+)
+_PRUNE_EVENTS = (
+    "DELETE FROM events WHERE sequence IN (SELECT sequence FROM events ORDER BY 1 LIMIT max(?, 0))"
+)
+_PRUNE_ROUTINE_EVENTS = (
+    "DELETE FROM events WHERE sequence IN"
+    " (SELECT sequence FROM events WHERE routine ORDER BY 1 DESC LIMIT -1 OFFSET ?)"
 )
 
 
@@ -39,6 +48,8 @@ class Listed(NamedTuple):
     encoding: str
     admitted_only: bool
     rolled_back_to: int
+    adapt_s: float
+    margin: float
 
 
 class Store:
@@ -46,6 +57,7 @@ class Store:
         self.database = Database(path)
         ((last,),) = self.database.read("SELECT max(position) FROM connections")
         self._positions = count((last or 0) + 1)
+        ((self._events,),) = self.database.read("SELECT count(*) FROM events")
         self._intent: tuple[Intent, Numbering] | None = None
 
     def close(self) -> None:
@@ -66,12 +78,15 @@ class Store:
         state = json.loads(text)
         revision = self.revision(state["revision"])
         plan = applied = plan_from_json(revision.document)
+        listed, document, adapted = applied.max_listed_routes, revision.document, None
+        if measured := self.document("adapted"):
+            plan, document = plan_from_json(measured).replace(max_listed_routes=listed), measured
+            adapted = Adapted(plan, document)
         if current := self.document("current"):
-            plan = plan_from_json(current).replace(
-                scenario=applied.scenario, max_listed_routes=applied.max_listed_routes
-            )
+            plan = plan_from_json(current).replace(scenario=plan.scenario, max_listed_routes=listed)
         intent = Intent(
-            *(revision, applied, Layout(applied.scenario), plan, current or revision.document),
+            *(revision, applied, Layout(applied.scenario), plan, current or document),
+            adapted=adapted,
             request_id=state["request_id"],
             drained=frozenset(state["drained"]),
             failed=frozenset(state["failed"]),
@@ -132,7 +147,7 @@ class Store:
                 return
 
     def revision(self, number: int) -> Revision:
-        columns = "body, encoding, admitted_only, number, time_s, rolled_back_to"
+        columns = ", ".join(["body", *Revision._fields[1:]])
         rows = self.database.read(f"SELECT {columns} FROM revisions WHERE number = ?", number)
         if not rows:
             ((first, last),) = self.database.read("SELECT min(number), max(number) FROM revisions")
@@ -145,16 +160,19 @@ class Store:
         rows = self.database.read(f"SELECT {', '.join(Listed._fields)} FROM revisions ORDER BY 1")
         return [Listed(*row)._replace(admitted_only=bool(row[5])) for row in rows]
 
-    def save_event(self, event: Event) -> None:
+    def save_event(self, event: Event, routine: bool = False) -> None:
         """The history numbers its events itself, so that they count on across restarts."""
         with self.database.transaction(essential=False) as sqlite:
-            insert = "INSERT INTO events VALUES (NULL, ?, ?, ?, ?)"
-            sequence = sqlite.execute(insert, event[1:]).lastrowid or 0
-            sqlite.execute("DELETE FROM events WHERE sequence <= ?", (sequence - EVENTS_KEPT,))
+            sqlite.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*event[1:], routine))
+            kept = self._events + 1
+            if routine:
+                kept -= sqlite.execute(_PRUNE_ROUTINE_EVENTS, (ROUTINE_EVENTS_KEPT,)).rowcount
+            self._events = kept - sqlite.execute(_PRUNE_EVENTS, (kept - EVENTS_KEPT,)).rowcount
 
     def events(self, most: int) -> list[Event]:
         """The latest, oldest first."""
-        rows = self.database.read("SELECT * FROM events ORDER BY sequence DESC LIMIT ?", most)
+        query = f"SELECT {', '.join(Event._fields)} FROM events ORDER BY sequence DESC LIMIT ?"
+        rows = self.database.read(query, most)
         return [Event(*row) for row in reversed(rows)]
 
     def save_connection(self, connection: Connection, numbers: Numbering) -> None:
@@ -187,7 +205,8 @@ class Store:
 
 def _stored_parts(intent: Intent, numbers: Numbering) -> tuple[object, ...]:
     links = intent.drained, intent.failed
-    return intent.revision, intent.document, intent.request_id, links, intent.macs, numbers
+    documents = intent.base_document, intent.document
+    return intent.revision, documents, intent.request_id, links, intent.macs, numbers
 
 
 def _write_intent(
@@ -198,11 +217,14 @@ def _write_intent(
     if stored is None or stored.revision.number < revision.number:
         titles = revision.number, revision.time_s, applied.scenario.name, applied.method
         how = revision.encoding, revision.admitted_only, revision.rolled_back_to
-        row = *titles, *how, revision.document
-        sqlite.execute("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        row = *titles, *how, revision.document, revision.adapt_s, revision.margin
+        sqlite.execute("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
     sqlite.execute("DELETE FROM revisions WHERE number > ?", (revision.number,))
-    if stored is None or stored.revision != revision or stored.document != intent.document:
-        current = b"" if intent.document == revision.document else intent.document
+    rebased = stored is None or stored.revision != revision or stored.adapted is not intent.adapted
+    if rebased:
+        sqlite.execute(_SAVE_DOCUMENT, ("adapted", intent.base_document if intent.adapted else b""))
+    if rebased or (stored and stored.document != intent.document):
+        current = b"" if intent.document == intent.base_document else intent.document
         sqlite.execute(_SAVE_DOCUMENT, ("current", current))
     state = {
         "revision": revision.number,

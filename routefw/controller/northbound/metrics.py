@@ -1,5 +1,6 @@
 """Prometheus metrics."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,9 @@ from prometheus_client.registry import Collector
 from routefw.controller.controller import Controller
 from routefw.controller.northbound.http_listener import Handler
 from routefw.controller.northbound.status import status_of
+from routefw.controller.traffic.rates import Rates
+from routefw.controller.waiting import in_turns
+from routefw.model.arrays import Floats, Ints
 
 _BUCKETS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
 
@@ -62,9 +66,48 @@ class Metrics(Collector):
         yield _filled(events, dict(state.events.counts))
         edits = CounterMetricFamily("routefw_edits", "Edits sent to switches.", labels=["verb"])
         yield _filled(edits, {str(verb): n for verb, n in dict(state.plane.edits).items()})
+        if rates := self._controller.measuring.latest:
+            yield from _link_traffic(rates)
+            yield from _trunk_traffic(rates)
 
     def handler(self) -> Handler:
         return MetricsHandler.factory(self._registry)
+
+
+def _link_traffic(rates: Rates) -> Iterator[Metric]:
+    network, counters = rates.intent.layout.network, rates.links
+    for kind, name, text, values in (
+        (CounterMetricFamily, "packets", "Packets sent.", {k: c[0] for k, c in counters.items()}),
+        (CounterMetricFamily, "bytes", "Bytes sent.", {k: c[1] for k, c in counters.items()}),
+        (
+            CounterMetricFamily,
+            "dropped",
+            "Packets dropped.",
+            {k: c[2] for k, c in counters.items()},
+        ),
+        (GaugeMetricFamily, "mbps", "The latest rate.", _known(rates.link_mbps)),
+        (GaugeMetricFamily, "planned_mbps", "The plan's load.", _known(rates.intent.planned_mbps)),
+        (GaugeMetricFamily, "capacity_mbps", "Its capacity.", _known(network.capacities_mbps)),
+    ):
+        named = {network.label(link): value for link, value in values.items()}
+        yield _filled(kind(f"routefw_link_{name}", text, labels=["link"]), named)
+
+
+def _trunk_traffic(rates: Rates) -> Iterator[Metric]:
+    for kind, name, text, values in (
+        (CounterMetricFamily, "packets", "Packets offered.", rates.totals[:, 0]),
+        (CounterMetricFamily, "bytes", "Bytes offered, before policing.", rates.totals[:, 1]),
+        (GaugeMetricFamily, "mbps", "The latest rate offered.", rates.trunk_mbps),
+    ):
+        family = kind(f"routefw_trunk_{name}", text, labels=["source", "target", "service", "vpn"])
+        for row, value in in_turns(_known(values).items()):
+            *names, vpn = rates.trunks[row]
+            family.add_metric([*names, vpn or ""], value)
+        yield family
+
+
+def _known(values: Floats | Ints) -> dict[int, float]:
+    return {at: value for at, value in enumerate(values.tolist()) if not math.isnan(value)}
 
 
 def _by_state(things: Any) -> dict[str, int]:

@@ -1,8 +1,10 @@
 """The gRPC service: turns messages into calls on the controller."""
 
 import json
+import math
 import uuid
 from collections.abc import Iterator
+from contextlib import contextmanager
 from threading import BoundedSemaphore
 
 import grpc
@@ -11,7 +13,7 @@ from routefw.api.v1 import controller_pb2 as pb
 from routefw.api.v1.controller_pb2_grpc import ControllerServicer
 from routefw.controller.controller import Controller
 from routefw.controller.dataplane import Outcome
-from routefw.controller.errors import LimitError, shortened
+from routefw.controller.errors import AbandonedError, LimitError, shortened
 from routefw.controller.intent.connection import Match
 from routefw.controller.intent.record import Revision
 from routefw.controller.intent.store import EVENTS_KEPT
@@ -24,12 +26,15 @@ from routefw.controller.northbound.requests import (
     code_of,
     rpc,
 )
+from routefw.controller.northbound.traffic import link_statistics, traffic_of
 from routefw.controller.waiting import Wanted
 from routefw.formats import plan_to_json
 from routefw.model import InputError, Request, RoutefwError
 from routefw.model.errors import require_amount
 
 MAX_WATCHERS = 16
+_USUAL_MARGIN = 0.05
+_LEAST_INTERVAL_S = 0.1
 _MAX_WARNING_BYTES = 2**20
 
 
@@ -175,23 +180,44 @@ class Service(ControllerServicer):
         self, request: pb.GetLinkStatisticsRequest, wanted: Wanted
     ) -> pb.LinkStatistics:
         require_amount(request.interval_s, "interval_s")
-        return status.link_statistics(self._state, request.interval_s, wanted)
+        self._controller.measuring.require_counters()
+        return link_statistics(self._state, request.interval_s, wanted)
+
+    @rpc
+    def GetTraffic(self, request: pb.TrafficRequest, wanted: Wanted) -> pb.Traffic:
+        require_amount(request.interval_s, "interval_s")
+        return traffic_of(self._controller.measuring.measure(request.interval_s, wanted))
+
+    def WatchTraffic(
+        self, request: pb.TrafficRequest, context: grpc.ServicerContext
+    ) -> Iterator[pb.Traffic]:
+        with self._watching(context) as wanted:
+            interval_s = _repeated(request.interval_s, "the interval of a series")
+            yield from map(traffic_of, self._controller.measuring.series(interval_s, wanted))
+
+    @contextmanager
+    def _watching(self, context: grpc.ServicerContext) -> Iterator[Wanted]:
+        """A stream that ends only when the client leaves, or the controller stops."""
+        if not self._watchers.acquire(blocking=False):
+            abort(context, LimitError(f"{MAX_WATCHERS} clients are watching already"))
+        try:
+            yield lambda: context.is_active() and not self._controller.stopping.is_set()
+        except AbandonedError:
+            pass
+        except RoutefwError as error:
+            abort(context, error)
+        finally:
+            self._watchers.release()
 
     def WatchEvents(
         self, request: pb.WatchEventsRequest, context: grpc.ServicerContext
     ) -> Iterator[pb.Event]:
-        events, stopping = self._state.events, self._controller.stopping
-        if not self._watchers.acquire(blocking=False):
-            abort(context, LimitError(f"{MAX_WATCHERS} clients are watching already"))
-        try:
+        events = self._state.events
+        with self._watching(context) as wanted:
             after = request.after if request.HasField("after") else events.latest
             context.send_initial_metadata(())  # Tells the client that it will miss nothing.
-            for event in events.follow(
-                after, lambda: context.is_active() and not stopping.is_set()
-            ):
+            for event in events.follow(after, wanted):
                 yield pb.Event(**event._asdict())
-        finally:
-            self._watchers.release()
 
     @rpc
     def GetHistory(self, request: pb.GetHistoryRequest, _: Wanted) -> pb.History:
@@ -247,5 +273,20 @@ def _wait_s(seconds: float) -> float:
     return seconds
 
 
+def _repeated(interval_s: float, what: str) -> float:
+    if not _LEAST_INTERVAL_S <= interval_s < math.inf:
+        raise InputError(f"{what} must be {_LEAST_INTERVAL_S} s or more, not {interval_s:g}")
+    return interval_s
+
+
 def _revision(request: pb.ApplyPlanRequest) -> Revision:
-    return Revision(request.plan_json, request.encoding or "mpls", request.admitted_only)
+    revision = Revision(request.plan_json, request.encoding or "mpls", request.admitted_only)
+    if not request.adapt_s:
+        if request.HasField("margin"):
+            raise InputError("a margin is for adapting; give the interval as well")
+        return revision
+    margin = request.margin if request.HasField("margin") else _USUAL_MARGIN
+    if not 0 <= margin < 1:
+        raise InputError(f"the margin must be from 0 to under 100%, not {margin:.0%}")
+    adapt_s = _repeated(request.adapt_s, "the interval of adapting")
+    return revision._replace(adapt_s=adapt_s, margin=margin)

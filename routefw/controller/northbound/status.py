@@ -1,6 +1,5 @@
 """The controller's state as the API reports it. Health is read from the ports each time."""
 
-import time
 from collections.abc import Iterator
 from functools import cache, partial
 
@@ -13,7 +12,6 @@ from routefw.controller.intent.record import Intent
 from routefw.controller.northbound.trunks import at_ends, route_state, trunk_statuses
 from routefw.controller.steps.sites import end_condition, ends_of
 from routefw.controller.steps.state import Snapshot, State
-from routefw.controller.waiting import Wanted, wait_for
 
 
 def status_of(controller: Controller, *, brief: bool) -> pb.Status:
@@ -28,6 +26,7 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
         status.revision, status.method = intent.revision.number, intent.plan.method
         status.scenario = intent.plan.scenario.name
         status.encoding, status.admitted_only = intent.encoding, intent.admitted_only
+        status.adapt_s, status.margin = intent.revision.adapt_s, intent.revision.margin
         conditions = link_conditions(state, layout, devices)
         status.links.extend(link_statuses(snapshot, conditions))
         status.sites.extend(site_statuses(state, layout))
@@ -115,20 +114,3 @@ def site_statuses(state: State, layout: Layout) -> Iterator[pb.SiteStatus]:
         health, problem = state.plane.site(layout, sites[0])
         prefixes = dict.fromkeys(site.prefix for site in sites)
         yield pb.SiteStatus(node=node, port=port, prefixes=prefixes, state=health, problem=problem)
-
-
-def link_statistics(state: State, interval_s: float, wanted: Wanted) -> pb.LinkStatistics:
-    layout = state.require_plan().layout
-    before = after = state.plane.counters(layout)
-    started = time.monotonic()
-    if interval_s > 0:
-        wait_for(lambda: False, interval_s, wanted)
-        after = state.plane.counters(layout)
-    elapsed_s = time.monotonic() - started
-    statistics = pb.LinkStatistics()
-    for link, counters in after.items():
-        sent = max(counters.bytes - before.get(link, counters).bytes, 0)
-        mbps = sent * 8 / elapsed_s / 1e6 if sent else 0.0
-        name = layout.network.label(link)
-        statistics.links.add(id=link, name=name, mbps=mbps, **counters._asdict())
-    return statistics

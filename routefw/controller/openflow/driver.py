@@ -8,7 +8,15 @@ from contextlib import AbstractContextManager, suppress
 from functools import partial
 
 from routefw.controller.background import TICK_S, Background
-from routefw.controller.dataplane import Change, Condition, Counters, Device, Outcome, Tally
+from routefw.controller.dataplane import (
+    Change,
+    Condition,
+    Counters,
+    Device,
+    Offered,
+    Outcome,
+    Tally,
+)
 from routefw.controller.errors import LimitError, NotReadyError, refuse_if_any
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
@@ -24,6 +32,7 @@ from routefw.controller.openflow.compiler.pipeline import (
     encoding_named,
 )
 from routefw.controller.openflow.compiler.ruleset import RuleSet
+from routefw.controller.openflow.counting import Counting
 from routefw.controller.openflow.fabric import NOTHING, PATIENCE_S, Fabric
 from routefw.controller.openflow.ryu.app import RoutingApp
 from routefw.controller.openflow.ryu.reading import read_ports, reread_sizes
@@ -38,6 +47,8 @@ _COUNTERS_PATIENCE_S = 0.1
 
 
 class OpenFlow:
+    uncounted = ""
+
     def __init__(self, state: State, background: Background) -> None:
         self.app = RoutingApp(self, min(state.settings.switch_timeout_s, LONGEST_WAIT_S))
         self._state = state
@@ -47,6 +58,7 @@ class OpenFlow:
         self._topology = Topology(self._switches)
         self._cabling = Cabling(self._switches, state.stirred.set)
         self._upkeep = Upkeep(state, self._fabric, self._topology)
+        self._counting = Counting(self._fabric)
         self._hosts = HostWatch(state, self._switches)
         self._rules: dict[str | None, RuleSet] = {}
         """In force: each connection's by its id, and the plan's under ``None``."""
@@ -71,6 +83,9 @@ class OpenFlow:
     def port_changed(self) -> None:
         self._state.stirred.set()
         self._cabling.stirred.set()
+
+    def flow_removed(self, dpid: int, body: bytes) -> None:
+        self._counting.hear_removal(dpid, body)
 
     def probe_heard(self, token: bytes, size: int, at: Port) -> None:
         self._cabling.hear(token, size, at)
@@ -124,6 +139,9 @@ class OpenFlow:
         switches = [switch for dpid in layout.nodes if (switch := self._fabric.known(dpid))]
         ports = read_ports(switches, self._fabric.lags, _COUNTERS_PATIENCE_S)
         return {link: ports[hop[:2]] for link, hop in enumerate(layout.hops) if hop[:2] in ports}
+
+    def offered(self, layout: Layout, wanted: Wanted, *, timed: bool) -> dict[str, Offered]:
+        return self._counting.offered(layout.nodes, wanted, timed=timed)
 
     def absent(self, dpids: Mapping[str, int]) -> list[str]:
         def why(dpid: int) -> str:
@@ -236,11 +254,20 @@ class OpenFlow:
         owner: str | None,
         rules: RuleSet,
     ) -> Change:
-        old, keep = self._rules.get(owner, NOTHING), partial(self._rules.__setitem__, owner)
+        old, keep = self._rules.get(owner, NOTHING), partial(self._keep, owner)
         return kind(self._fabric, self._topology, intent, old, rules, keep)
 
+    def _keep(self, owner: str | None, rules: RuleSet) -> None:
+        self._rules[owner] = rules
+        if owner is None:
+            self._counting.follow_plan(rules)
+        else:
+            self._counting.add_connection(rules)
+
     def remove_connection(self, name: str) -> None:
-        self._fabric.remove(self._rules.pop(name))
+        rules = self._rules.pop(name)
+        self._counting.remove_connection(rules)
+        self._fabric.remove(rules)
 
     def adopt(
         self,
@@ -252,11 +279,11 @@ class OpenFlow:
         held = [numbers, *(own for _, own in connections)]
         for own in held:
             fabric.numbers.hold(own)
-        self._rules[None] = _compiled(intent, fabric.numbers)
+        self._keep(None, _compiled(intent, fabric.numbers))
         fabric.adopt(self._rules[None])
         for connection, _ in connections:
             rules = compile_connection(connection, layout, intent.encoding, fabric.numbers)
-            self._rules[connection.id] = rules
+            self._keep(connection.id, rules)
             fabric.adopt(rules)
         for own in held:
             fabric.numbers.release(own)

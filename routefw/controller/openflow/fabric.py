@@ -177,6 +177,8 @@ class Fabric:
             switch.problem = str(error)
             raise
         switch.problem = ""
+        if tally["add"]:
+            switch.refilled_at = time.monotonic()
         if self.known(switch.id):
             for rules in self._pinned.pop(switch.id, ()):
                 self.retire(rules)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from routefw.controller.dataplane import Outcome
 from routefw.controller.errors import NotReadyError, refuse_if_any
-from routefw.controller.hooks.method import IsolatedMethod
+from routefw.controller.hooks.method import AS_WRITTEN, IsolatedMethod
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent, Revision
 from routefw.controller.steps.handover import hand_over
@@ -15,8 +15,9 @@ from routefw.controller.steps.rerouting import Rerouting, document_of, failed_li
 from routefw.controller.steps.state import State, close_links
 from routefw.controller.waiting import Wanted, holding
 from routefw.formats import plan_from_json
-from routefw.model import InfeasibleError, PluginError
-from routefw.routing import Router
+from routefw.model import InfeasibleError, InputError, PluginError
+from routefw.model.route_arrays import ALTERNATE
+from routefw.routing import BoundMethod, Router
 
 
 class Deployments:
@@ -48,6 +49,7 @@ class Deployments:
         intent = self._with_links_as_they_are(self._intended(asked, request_id))
         is_new = old is None or old.revision is not intent.revision
         method = state.bind(intent.plan, outcome.warnings)
+        outcome.warnings += self._check_adaptation(intent, method)
         outcome.warnings += plane.check(intent, wait_s, wanted, is_new=is_new)
 
         # Have the method go round what is down, so that no trunk moves onto it.
@@ -88,6 +90,7 @@ class Deployments:
         with holding(self.applying, wanted):
             intent = self._with_links_as_they_are(self._intended(asked, ""))
             router = Router(intent.plan, state.bind(intent.plan, outcome.warnings))
+            outcome.warnings += self._check_adaptation(intent, router.method)
             outcome.warnings += state.plane.absent(intent.needed)
             with holding(state.lock, wanted):
                 handover = hand_over(state.connections.values(), state.intent, intent, router)
@@ -101,12 +104,33 @@ class Deployments:
         if not asked.document:
             raise NotReadyError("no plan is given, and none has been computed")
         if old and old.revision.asks_the_same_as(asked):
-            # While links are down, the same plan keeps the routes that go round them.
+            # The same plan keeps the routes that go round what is down, and those it adapted to.
             same = replace(old, request_id=request_id)
-            return same if old.down else replace(same, plan=old.applied, document=asked.document)
+            return same if old.down else replace(same, plan=old.base, document=old.base_document)
         revision = asked._replace(number=old.revision.number + 1 if old else 1, time_s=time.time())
         plan = plan_from_json(revision.document)
         return Intent(revision, plan, Layout(plan.scenario), plan, revision.document, request_id)
+
+    def _check_adaptation(self, intent: Intent, method: BoundMethod) -> list[str]:
+        """Raise if the plan is to adapt and cannot. Returns warnings."""
+        if not intent.revision.adapt_s:
+            return []
+        name, plan = intent.plan.method, intent.plan
+        if reason := self._state.plane.uncounted:
+            raise NotReadyError(f"the plan cannot adapt: {reason}")
+        if self._state.settings.manual_clock:
+            raise NotReadyError("the plan cannot adapt: the controller's clock is manual")
+        if method.method is AS_WRITTEN:
+            why = f'the controller cannot load method "{name}"' if name else "it names no method"
+            raise InputError(f"the plan cannot adapt: {why}")
+        if method.method.ignores_load and not method.has("update_paths"):
+            return [f'method "{name}" takes no notice of load, so adapting will change nothing']
+        if method.has("update_paths") and (plan.arrays.routes.roles == ALTERNATE).any():
+            return [
+                f'adapting judges a plan by its primary routes, so method "{name}" will not revise '
+                "its alternates. Without adapting, it follows the calls that arrive"
+            ]
+        return []
 
     def _with_links_as_they_are(self, intent: Intent) -> Intent:
         """Drains and failures follow the cables, whatever ids the new scenario gives them."""
@@ -140,4 +164,4 @@ class Deployments:
             return intent
         outcome.replanned = True
         router.install(plan)
-        return replace(intent, plan=plan, document=document_of(plan, intent))
+        return replace(intent, plan=plan, document=document_of(plan))

@@ -16,6 +16,7 @@ from routefw.controller.waiting import POLL_S, Wanted, always, holding
 from routefw.formats import plan_to_json
 from routefw.model import InfeasibleError, Measurements, Plan, PluginError, RoutefwError
 from routefw.routing import reroute
+from routefw.routing.measured import with_loads_of
 from routefw.routing.rerouting import with_last_resorts
 
 
@@ -138,10 +139,11 @@ class Rerouting:
             return
         if state.recovering and not state.plane.in_doubt(intent.layout):
             # A crash may have come between a change of topology and the method's answer to it.
-            if intent.down or intent.plan is not intent.applied:
+            if intent.down or intent.plan is not intent.base:
                 state.replan_owed.set()
             state.recovering = False
-        interval_s = state.method.has("update_paths") and intent.plan.update_interval_s
+        periodic = state.method.has("update_paths") and not intent.revision.adapt_s
+        interval_s = periodic and intent.plan.update_interval_s
         waited_s = time.monotonic() - max(self._updated_at, state.applied_at)
         if state.draining.locked():
             time.sleep(POLL_S / 5)
@@ -176,7 +178,7 @@ class Rerouting:
             plan = next_plan(asked, method, measurements, topology_changed=topology_changed)
             if plan is None:
                 return True
-            document = document_of(plan, asked)
+            document = asked.base_document if plan is asked.base else document_of(plan)
             with state.plane.hurry() if losing else nullcontext(), state.lock:
                 if state.method is not method:
                     return True
@@ -209,10 +211,8 @@ def _stranded(intent: Intent) -> list[str]:
     return [f"{len(stuck)} trunks have no other route, such as {example}"]
 
 
-def document_of(plan: Plan, intent: Intent) -> bytes:
+def document_of(plan: Plan) -> bytes:
     """The store has no use for the routes of segment lists, which may be millions."""
-    if plan is intent.applied:
-        return intent.revision.document
     return plan_to_json(plan.replace(max_listed_routes=0))
 
 
@@ -229,10 +229,10 @@ def next_plan(
     intent: Intent, method: IsolatedMethod, measurements: Measurements, *, topology_changed: bool
 ) -> Plan | None:
     """What the method makes of the network as it is now, or ``None`` to keep the plan."""
+    if intent.revision.adapt_s:  # The Router counts calls, and knows nothing of these loads.
+        measurements = with_loads_of(intent.plan.scenario, measurements)
     if method.has("update_paths") or not topology_changed:
         return method.update_paths(intent.plan, measurements)
-    applied, down = intent.applied, measurements.down
-    rerouted = with_last_resorts(
-        method, applied, reroute(method, applied, down), down, intent.failed
-    )
+    base, down = intent.base, measurements.down
+    rerouted = with_last_resorts(method, base, reroute(method, base, down), down, intent.failed)
     return None if rerouted is intent.plan else rerouted

@@ -15,6 +15,8 @@ PORTS, INGRESS, TRANSIT, DELIVERY = TABLES = range(4)
 """The pipeline. Edge ports lead to INGRESS and link ports to TRANSIT; both lead to DELIVERY."""
 ARP_REPLIES, HOSTS, FRAGMENTS, DATAGRAMS, NEXT_HOPS = range(4, 9)
 """Tables that need Open vSwitch's extensions. The switch itself fills HOSTS and DATAGRAMS."""
+CONNECTION_PRIORITY = 10_000
+"""In INGRESS, the rules of connections have this or more."""
 
 IPV4, ARP, VLAN, MPLS, LLDP = 0x0800, 0x0806, 0x8100, 0x8847, 0x88CC
 IN_PORT, CONTROLLER, ANY_PORT = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFF

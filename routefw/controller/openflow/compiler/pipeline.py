@@ -13,6 +13,7 @@ from routefw.controller.openflow.compiler.edges import (
 )
 from routefw.controller.openflow.compiler.encoding import Encoding
 from routefw.controller.openflow.compiler.entries import (
+    CONNECTION_PRIORITY,
     DELIVERY,
     HEAR_LLDP,
     INGRESS,
@@ -46,7 +47,6 @@ ENCODINGS: dict[str, type[Encoding]] = {
     "sr": SrEncoding,
 }
 
-_CONNECTION_PRIORITY = 10_000
 _ANYWHERE = "0.0.0.0/0"
 
 
@@ -166,7 +166,7 @@ class _Compiler:
             addresses = prefix(site.prefix)
             bound = (*match, ("ipv4_dst", addresses.value)) if addresses.length else match
             priority = prefix_priority(addresses) + bool(dscp)
-            self.rules.add(dpid, Flow(INGRESS, priority, bound, actions, meter))
+            self.rules.add_ingress(dpid, Flow(INGRESS, priority, bound, actions, meter), key)
 
     def spread(self, key: DemandKey, legs: Sequence[Leg]) -> Actions:
         """Choose among legs before the first push: under a label, addresses are not hashed."""
@@ -191,11 +191,13 @@ class _Compiler:
         actions = (Action("ip_dscp", dscp), *onward)
         meter = self.rules.meter(dpid, connection.id, request.effective_mbps, at_edge=True)
         sites = layout.sites[layout.nodes[egress], request.vpn]
+        trunk = layout.nodes[dpid], layout.nodes[egress], request.service, request.vpn
         for target in [match.target_address] if match.target_address else [s.prefix for s in sites]:
             narrowed = match._replace(target_address=target)
-            priority = _CONNECTION_PRIORITY + _narrowness(narrowed)
+            priority = CONNECTION_PRIORITY + _narrowness(narrowed)
             for packets, first in _packets(narrowed, vpn_id):
-                self.rules.add(dpid, Flow(INGRESS, priority, packets, first + actions, meter))
+                flow = Flow(INGRESS, priority, packets, first + actions, meter)
+                self.rules.add_ingress(dpid, flow, trunk)
 
 
 def _packets(match: Match, vpn_id: int) -> Iterator[tuple[Fields, Actions]]:

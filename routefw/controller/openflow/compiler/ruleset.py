@@ -13,9 +13,11 @@ from routefw.controller.openflow.compiler.entries import (
     Flow,
     Group,
     GroupType,
+    Key,
     Meter,
 )
 from routefw.controller.openflow.compiler.numbers import Draft, Numbers
+from routefw.model import DemandKey
 
 
 class RuleSet:
@@ -30,11 +32,17 @@ class RuleSet:
     ) -> None:
         self.paths: defaultdict[int, Entries] = defaultdict(dict)
         self.edges: defaultdict[int, Entries] = defaultdict(dict)
+        self.trunks: defaultdict[int, dict[Key, DemandKey]] = defaultdict(dict)
+        """The trunk whose traffic each ingress rule counts."""
         self.numbers = Draft(in_use or Numbers(), nodes)
 
     def add(self, dpid: int, entry: Entry) -> None:
         is_path = not isinstance(entry, Flow) or entry.table in (TRANSIT, NEXT_HOPS)
         (self.paths if is_path else self.edges)[dpid][entry.key] = entry
+
+    def add_ingress(self, dpid: int, flow: Flow, trunk: DemandKey) -> None:
+        key = flow.key
+        self.edges[dpid][key], self.trunks[dpid][key] = flow, trunk
 
     def group(self, dpid: int, kind: GroupType, *buckets: Bucket) -> Action:
         """Add a group, and return the action that leads to it."""

@@ -45,6 +45,7 @@ class Observer(Protocol):
     def switch_disconnected(self, switch: Switch) -> None: ...
     def switch_duplicated(self, switch: Switch) -> None: ...
     def port_changed(self) -> None: ...
+    def flow_removed(self, dpid: int, body: bytes) -> None: ...
     def probe_heard(self, token: bytes, size: int, at: tuple[int, int]) -> None: ...
 
 
@@ -76,6 +77,10 @@ class RoutingApp(OFPHandler):
                 listener.shutdown(socket.SHUT_RDWR)
         for switch in list(self._sessions):
             switch.disconnect()
+
+    def flow_removed(self, switch: Switch, body: bytes) -> None:
+        if self.switches.get(switch.id) is switch:
+            self._observer.flow_removed(switch.id, body)
 
     def _accept(self, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
         while self._listener:

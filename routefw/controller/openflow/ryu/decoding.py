@@ -59,8 +59,8 @@ def flow(record: bytes) -> Flow:
             goto = step[4]
         else:
             actions += (_FOREIGN,)
-    match = _match(record[_FLOW_HEAD_BYTES + 4 : match_end])
-    return Flow(table, priority, match, actions, meter, metadata, goto)
+    packets = match(record[_FLOW_HEAD_BYTES + 4 : match_end])
+    return Flow(table, priority, packets, actions, meter, metadata, goto)
 
 
 def group(record: bytes) -> Group:
@@ -82,7 +82,7 @@ def meter(record: bytes) -> Meter:
     return Meter(number, rate_kbps, burst_kbit if flags & ofp.OFPMF_BURST else 0)
 
 
-def _match(data: bytes) -> Fields:
+def match(data: bytes) -> Fields:
     """Fields that we never match stay as bytes: they are only needed to delete the flow."""
     known, others, start = {}, b"", 0
     while start < len(data):

@@ -44,7 +44,7 @@ def read_features(switch: Switch) -> Features:
         bundles=not switch.wait(bundles).errors,
         extensions=not switch.wait(extended).errors and tables > NEXT_HOPS,
     )
-    with _readable(switch):
+    with readable(switch):
         sizes = _table_sizes(asked)
         if body := replies.get(ofp.OFPMP_GROUP_FEATURES):
             types, can, *numbers = struct.unpack_from("!10I", body)
@@ -68,7 +68,7 @@ def reread_sizes(switch: Switch, lags: Lags, patience_s: float) -> None:
     asked = switch.ask([_TABLE_FEATURES], work=switch.features.tables)
     lags.wait({switch: asked}, lambda: patience_s)
     if asked.confirmed:
-        with _readable(switch):
+        with readable(switch):
             sizes = {**switch.features.sizes, **_table_sizes(asked)}
         switch.features = switch.features._replace(sizes=sizes)
 
@@ -93,7 +93,7 @@ def read_tables(switch: Switch) -> Entries:
     def listed(kind: int) -> Iterator[bytes]:
         return decoding.records(replies.get(kind, b""))
 
-    with _readable(switch):
+    with readable(switch):
         flows = [decoding.flow(record) for record in listed(ofp.OFPMP_FLOW)]
         groups = [decoding.group(record) for record in listed(ofp.OFPMP_GROUP_DESC)]
         meters = [decoding.meter(record) for record in listed(ofp.OFPMP_METER_CONFIG)]
@@ -125,10 +125,30 @@ def read_ports(
     for switch, exchange in asked.items():
         if exchange.confirmed:
             body = _replies(switch, exchange, [questions[switch]])[ofp.OFPMP_PORT_STATS]
-            with _readable(switch):
+            with readable(switch):
                 for port, packets, size, dropped in struct.iter_unpack("!I12xQ8xQ8xQ56x", body):
                     counters[switch.id, port] = Counters(packets, size, _supported(dropped))
     return counters
+
+
+def read_ingress_totals(
+    switches: list[Switch], lags: Lags, patience_s: float
+) -> dict[Switch, int | None]:
+    """The packets of all the ingress rules of each switch that answers; ``None`` if it refuses."""
+    question = wire.ingress_question(ofp.OFPMP_AGGREGATE)
+    asked = {switch: switch.ask([question]) for switch in switches}
+    lags.wait(asked, lambda: patience_s)
+    bodies = {s: own.replies.get(ofp.OFPMP_AGGREGATE) for s, own in asked.items() if own.confirmed}
+    return {switch: int.from_bytes(body[:8]) if body else None for switch, body in bodies.items()}
+
+
+def read_ingress(switch: Switch, piece: int, pieces: int, lags: Lags, patience_s: float) -> bytes:
+    """Some of the ingress rules with their counters, as the switch lists them."""
+    asked = switch.ask([wire.ingress_question(ofp.OFPMP_FLOW, piece, pieces)])
+    lags.wait({switch: asked}, lambda: patience_s)
+    if not asked.confirmed or ofp.OFPMP_FLOW not in asked.replies:
+        raise SwitchError(f"switch {switch.name} did not give its counters")
+    return bytes(asked.replies[ofp.OFPMP_FLOW])
 
 
 def _supported(counter: int) -> int:
@@ -146,7 +166,7 @@ def _replies(switch: Switch, exchange: Exchange, needed: list[Any]) -> dict[int,
 
 
 @contextmanager
-def _readable(switch: Switch) -> Iterator[None]:
+def readable(switch: Switch) -> Iterator[None]:
     try:
         yield
     except (IndexError, ValueError, struct.error) as error:

@@ -1,5 +1,6 @@
 """One switch's session. The workarounds for os-ken's ``Datapath`` are here and in ``channel``."""
 
+import math
 import socket
 import struct
 import threading
@@ -74,6 +75,8 @@ class Switch(Datapath):
         """Something that the operator should know, though the switch is in use."""
         self.suspect = False
         """It has fallen silent. Nothing is written to it until it answers and is read again."""
+        self.refilled_at = -math.inf
+        """When it was last given rules that it had lost, whose counters start again."""
         self.heard_at = time.monotonic()
         self.answer_s = 0.0
         """How long its latest answer took."""
@@ -125,6 +128,8 @@ class Switch(Datapath):
             self._heard_barrier(xid)
         elif greeted and kind == ofp.OFPT_MULTIPART_REPLY:
             self._heard_reply(int.from_bytes(data[8:10]), data[16:])
+        elif greeted and kind == ofp.OFPT_FLOW_REMOVED:
+            self.ofp_brick.flow_removed(self, data[_HEADER.size :])
         elif message := ofproto_parser.msg(self, version, kind, length, xid, bytearray(data)):
             event = ofp_event.ofp_msg_to_ev(message)
             for handler in self.ofp_brick.get_handlers(event, self.state):

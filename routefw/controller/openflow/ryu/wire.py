@@ -14,8 +14,10 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from routefw.controller.openflow.compiler.entries import (
+    CONNECTION_PRIORITY,
     COOKIE,
     FIELDS,
+    INGRESS,
     Action,
     Actions,
     Bucket,
@@ -86,6 +88,16 @@ def packet_out(actions: Actions, frame: bytes) -> Message:
     return Message(ofp.OFPT_PACKET_OUT, head + encoded + frame)
 
 
+@lru_cache(maxsize=1024)
+def ingress_question(kind: int, piece: int = 0, pieces: int = 1) -> Message:
+    """Asks about our ingress rules whose metadata is ``piece``, modulo a power of two."""
+    head = struct.pack(
+        "!H6xB3xII4xQQ", kind, INGRESS, ofp.OFPP_ANY, ofp.OFPG_ANY, COOKIE, _ALL_BITS
+    )
+    match = (("metadata", (piece, pieces - 1)),) if pieces > 1 else ()
+    return Message(ofp.OFPT_MULTIPART_REQUEST, head + _match(match))
+
+
 def encode(edit: Edit, *, bundled: bool = False) -> Message:
     verb, entry = edit
     if isinstance(entry, Flow):
@@ -108,10 +120,12 @@ def _flow_mod(flow: Flow, *, remove: bool) -> bytes:
 @lru_cache(maxsize=4096)
 def _flow_head(table: int, priority: int, remove: bool) -> bytes:
     command = ofp.OFPFC_DELETE_STRICT if remove else ofp.OFPFC_ADD
+    # A connection may come and go between two readings, so its rule must tell its last count.
+    tells = table == INGRESS and priority >= CONNECTION_PRIORITY and not remove
     return struct.pack(
         ofp.OFP_FLOW_MOD_PACK_STR0,
         *(COOKIE, _ALL_BITS if remove else 0, table, command, 0, 0, priority),
-        *(ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0),
+        *(ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, ofp.OFPFF_SEND_FLOW_REM * tells),
     )
 
 
