@@ -10,7 +10,7 @@ from datetime import datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -152,7 +152,7 @@ def _trunks(reply: "Traffic", everything: bool) -> "Table":
 
     busiest = sorted(reply.demands, key=lambda d: (-d.mbps, -d.bytes))
     shown = busiest if everything else busiest[:_LISTED]
-    columns = {
+    columns: dict[str, list[Any]] = {
         "Source": [d.source for d in shown],
         "Target": [d.target for d in shown],
         "Service": [d.service for d in shown],
