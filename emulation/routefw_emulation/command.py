@@ -39,6 +39,18 @@ def emulate(
     packets: Annotated[
         int, typer.Option(min=1, help="About how many probes stand for the traffic matrix.")
     ] = 10_000,
+    traffic: Annotated[
+        bool,
+        typer.Option("--traffic", help="Also shape every link, and send the matrix at its rates."),
+    ] = False,
+    rate: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Packets a second under load. Default: up to 4000."),
+    ] = None,
+    adapt: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Under load, adapt the plan to the traffic so often."),
+    ] = None,
     replay: Annotated[
         bool, typer.Option("--replay", help="Also play calls through the controller.")
     ] = False,
@@ -50,7 +62,7 @@ def emulate(
     ] = None,
     duration: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Trace time to replay. Default: four holding times."),
+        typer.Option(metavar="TIME", help="How long the load lasts, or the trace time to replay."),
     ] = None,
     restore: Annotated[
         bool, typer.Option("--restore", help="In a replay, route cut calls again.")
@@ -86,6 +98,9 @@ def emulate(
             requests=requests,
             duration_s=parse_duration(duration) if duration else None,
             restore=restore,
+            traffic=traffic,
+            packets_per_s=rate,
+            adapt_s=parse_duration(adapt) if adapt else None,
             pcap=pcap,
             shell=shell,
             progress=show,

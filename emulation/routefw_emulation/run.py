@@ -12,6 +12,8 @@ from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method
 from routefw_emulation.checks.faults import require_playable, timeline
 from routefw_emulation.checks.result import Emulation
+from routefw_emulation.load.checking import require_queues
+from routefw_emulation.load.timetable import Timetable, load_asked
 from routefw_emulation.testbed import BackendName, Encoding, Testbed, require_choices
 from routefw_emulation.verification import DEFAULT_PACKETS, as_faults, verify
 
@@ -34,6 +36,9 @@ def emulate(
     requests: int | None = None,
     duration_s: float | None = None,
     restore: bool = False,
+    traffic: bool = False,
+    packets_per_s: float | None = None,
+    adapt_s: float | None = None,
     pcap: str | os.PathLike[str] | None = None,
     shell: bool = False,
     progress: Progress | None = None,
@@ -46,13 +51,24 @@ def emulate(
     ``restore``, calls that a fault cuts are routed again instead of dropped. With
     ``shell``, the checks wait until the user leaves the Mininet prompt.
 
+    With ``traffic``, every link is shaped and the matrix is sent at its rates for ``duration_s``,
+    all scaled to ``packets_per_s``. The controller adapts the plan to it every ``adapt_s``.
+
     A check that fails is in the result, whose ``ok`` is then false. Raises ``InputError`` for bad
     arguments, and ``EmulationError`` if the testbed cannot be built.
     """
-    require_choices(backend, encoding, shell=shell)
     replay = replay or trace is not None
-    if not replay and (requests, duration_s) != (None, None):
-        raise InputError("a number of requests or a duration is for a replay; add --replay")
+    if replay and traffic:
+        raise InputError("--traffic sends steady flows, and --replay calls; choose one")
+    if traffic:
+        require_queues(backend)
+        backend = backend or "mininet"
+    require_choices(backend, encoding, shell=shell)
+    if not replay and requests is not None:
+        raise InputError("a number of requests is for a replay; add --replay")
+    if not (replay or traffic) and duration_s is not None:
+        raise InputError("a duration is for a replay or a load; add --replay or --traffic")
+    load = load_asked(traffic, duration_s if traffic else None, packets_per_s, adapt_s)
     if restore and not replay:
         raise InputError("only a replay has calls to restore; add --replay")
     for what, value in (("packets", packets), ("requests", requests), ("duration", duration_s)):
@@ -78,6 +94,9 @@ def emulate(
         if not shell:
             _require_trunks(plan)
         check = partial(verify, faults=scenario.faults, packets=packets)
+        if load:
+            Timetable(plan, scenario.faults, load)  # Refuses what it cannot play.
+            check = partial(check, traffic=True, **load._asdict())
     if encoding != "mpls":
         rules(plan, encoding=encoding)  # Refuses what it cannot express, before anything is built.
     with Testbed(

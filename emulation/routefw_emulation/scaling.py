@@ -51,7 +51,7 @@ def scale_for_replay(
     most = typical_mbps / (_LEAST_CALLS_A_LINK * max(call_mbps))
     size = max(1.0, min(calls_per_s * wanted_s / requests, most))
     length_s = duration_s or requests * size / calls_per_s
-    time = 1.0 if duration_s else max(1.0, _horizon_s(scenario) / length_s)
+    time = 1.0 if duration_s else max(1.0, horizon_s(scenario) / length_s)
     scaled = replace(
         scenario,
         network=_thinner(scenario.network, size, min(call_mbps)),
@@ -63,7 +63,7 @@ def scale_for_replay(
             for service in scenario.services
         ),
         demands=tuple(_lighter(demand, size, time) for demand in scenario.demands),
-        faults=tuple(_sooner(fault, time) for fault in scenario.faults),
+        faults=tuple(sooner(fault, time) for fault in scenario.faults),
     )
     return Scaled(scaled, length_s, size, time)
 
@@ -75,12 +75,10 @@ def spread(faults: Sequence[Fault], duration_s: float) -> tuple[Fault, ...]:
     return tuple(fault if fault.at_s else replace(fault, at_s=next(times_s)) for fault in faults)
 
 
-def _horizon_s(scenario: Scenario) -> float:
+def horizon_s(scenario: Scenario) -> float:
     """The time by which every profile has run once, and every fault has happened."""
     times_s = [_AFTER_LAST_FAULT * (f.at_s + (f.duration_s or 0)) for f in scenario.faults]
-    for demand in scenario.demands:
-        if demand.profile:
-            times_s.append(demand.profile.period_s)
+    times_s += [profile.period_s for profile in scenario.demand_arrays.profiles if profile]
     return max(times_s, default=0.0)
 
 
@@ -106,6 +104,6 @@ def _lighter(demand: Demand, size: float, time: float) -> Demand:
     return replace(demand, mbps=demand.mbps / size, profile=profile)
 
 
-def _sooner(fault: Fault, time: float) -> Fault:
+def sooner(fault: Fault, time: float) -> Fault:
     duration_s = fault.duration_s and fault.duration_s / time
     return replace(fault, at_s=fault.at_s / time, duration_s=duration_s)

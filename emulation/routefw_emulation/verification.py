@@ -15,6 +15,8 @@ from routefw_emulation.checks.queueing import check_queues, has_both_classes
 from routefw_emulation.checks.result import Emulation
 from routefw_emulation.checks.static import check_trunks
 from routefw_emulation.checks.tcp import check_tcp
+from routefw_emulation.load.checking import check_load, require_queues
+from routefw_emulation.load.timetable import Timetable, load_asked
 from routefw_emulation.testbed import Testbed
 
 DEFAULT_PACKETS = 10_000
@@ -23,18 +25,34 @@ _FEWER_AFTER_A_FAULT = 4
 
 
 def verify(
-    bed: Testbed, *, faults: Iterable[Fault | str] = (), packets: int = DEFAULT_PACKETS
+    bed: Testbed,
+    *,
+    faults: Iterable[Fault | str] = (),
+    packets: int = DEFAULT_PACKETS,
+    traffic: bool = False,
+    duration_s: float | None = None,
+    packets_per_s: float | None = None,
+    adapt_s: float | None = None,
 ) -> Emulation:
-    """Run the checks of ``emulate`` on a testbed as it is now, and then through ``faults``."""
-    parsed = as_faults(faults)
+    """Run the checks of ``emulate`` on a testbed as it is now, and then through ``faults``.
+
+    ``traffic`` and the arguments after it are those of ``emulate``.
+    """
+    parsed, timetable = as_faults(faults), None
+    if load := load_asked(traffic, duration_s, packets_per_s, adapt_s):
+        require_queues(bed.backend.name)
+        timetable = Timetable(bed.plan, parsed, load)
     plans = _replans(bed, parsed)
     with reporting(bed) as result:
         check_plan(bed, result, packets)
         if has_both_classes(bed.plan.scenario):
             result.checks += witnessed(bed.backend, partial(check_queues, bed, result))
-        player = FaultPlayer(bed, result, plans, packets // _FEWER_AFTER_A_FAULT)
-        for step in timeline(parsed):
-            result.checks += witnessed(bed.backend, partial(player.play, step))
+        if not timetable:
+            player = FaultPlayer(bed, result, plans, packets // _FEWER_AFTER_A_FAULT)
+            for step in timeline(parsed):
+                result.checks += witnessed(bed.backend, partial(player.play, step))
+    if timetable:
+        check_load(bed, result, timetable, plans)
     return result
 
 

@@ -4,10 +4,12 @@ import selectors
 import socket
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import ClassVar
 
+from routefw_emulation.backends.shaping.links import ShapedLinks
+from routefw_emulation.backends.shaping.queues import Shape
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import Argument, EmulationError, Sandbox, wait_until
 
@@ -39,6 +41,8 @@ class Backend(ABC):
         self._selector = self._resources.enter_context(selectors.DefaultSelector())
         self._reading = threading.Lock()
         self._stopping = threading.Event()
+        self._pause_s = 0.0
+        """Between two readings. Where the kernel stamps frames, reading many at once is cheaper."""
         self._failure: Exception | None = None
 
     def start(self) -> None:
@@ -91,10 +95,14 @@ class Backend(ABC):
         """Run a program on the host of an edge port, and return its output."""
         raise self._unsupported("no programs on its hosts")
 
+    def host_sender(self, port: Port) -> socket.socket:
+        """A socket that sends whole frames from the host on an edge port."""
+        raise self._unsupported("no kernel interfaces on its hosts")
+
     def shaped(
-        self, link: int, mbps: float, priority: Collection[int]
-    ) -> AbstractContextManager[None]:
-        """For a while, limit a link's rate, serving the ``priority`` traffic classes first."""
+        self, shapes: Mapping[int, Shape], priority: Collection[int]
+    ) -> AbstractContextManager[ShapedLinks]:
+        """For a while, give links a rate and their delay, serving ``priority`` classes first."""
         raise self._unsupported("no queues on its links")
 
     def shell(self) -> None:
@@ -149,7 +157,7 @@ class Backend(ABC):
 
     def _watch(self) -> None:
         try:
-            while not self._stopping.is_set():
+            while not self._stopping.wait(self._pause_s):
                 self._read_ready(0.05)
         except Exception as error:
             self._failure = error

@@ -7,8 +7,10 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
-from routefw_emulation.backends import queues, sockets
+from routefw_emulation.backends import sockets
 from routefw_emulation.backends.base import Backend, UnsupportedError
+from routefw_emulation.backends.shaping import queues
+from routefw_emulation.backends.shaping.links import ShapedLinks
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import (
     Argument,
@@ -16,8 +18,9 @@ from routefw_emulation.sandbox import (
     Sandbox,
     disable_ipv6,
     in_network_of,
-    wait_until,
 )
+
+_BATCH_S = 0.01
 
 
 class KernelBackend(Backend):
@@ -32,7 +35,7 @@ class KernelBackend(Backend):
         super().__init__(sandbox, wiring)
         self._namespaces: dict[Port, Path] = {}
         self._host_taps: dict[Port, sockets.Tap] = {}
-        self._delays_s: dict[int, float] = {}
+        self._has_netem = False
 
     def _attach(self, namespaces: Mapping[Port, Path]) -> None:
         """Start to watch the cables, and the host in each of these namespaces."""
@@ -44,9 +47,12 @@ class KernelBackend(Backend):
         far_ends = {far.interface: near for near, far in self.wiring.peers.items()}
         self._tap(self.sandbox.namespace, far_ends)
 
-    def _enlarge_buffers(self) -> bool:
-        """Whether what forwards can fill deep queues, and drop nothing on other ports for it."""
-        return True
+    def _enlarge_buffers(self) -> None:
+        """Let what forwards fill deep queues, and drop nothing on other ports for it."""
+
+    def _forwarding_first(self) -> contextlib.AbstractContextManager[None]:
+        """For a while, let nothing else on the machine hold up what forwards."""
+        return contextlib.nullcontext()
 
     def _tap(self, namespace: Path, senders: Mapping[str, Port]) -> sockets.Tap:
         """Watch what arrives on some interfaces. ``senders`` gives the port facing each."""
@@ -77,6 +83,15 @@ class KernelBackend(Backend):
     def host_socket(self, port: Port) -> socket.socket:
         return in_network_of(self._namespaces[port], socket.socket)
 
+    def host_sender(self, port: Port) -> socket.socket:
+        def open_sender() -> socket.socket:
+            sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+            sender.bind((f"{self.wiring.hosts[port].name}-eth0", 0))
+            sockets.enlarge(sender)
+            return sender
+
+        return in_network_of(self._namespaces[port], open_sender)
+
     def run_on_host(self, port: Port, *command: Argument) -> str:
         return self.sandbox.run("nsenter", f"--net={self._namespaces[port]}", *command)
 
@@ -87,21 +102,22 @@ class KernelBackend(Backend):
         except EmulationError:
             raise UnsupportedError("this kernel has no netem") from None
         self._enlarge_buffers()
-        self._delays_s = delays_s
+        self._has_netem = True
         self.delay_s = 2 * max(delays_s.values(), default=0.0)
 
     @contextlib.contextmanager
-    def shaped(self, link: int, mbps: float, priority: Collection[int]) -> Iterator[None]:
-        interface, delay_s = self._interface(link), self._delays_s.get(link)
-        self._tc(queues.class_queues(interface, mbps, priority, deep=self._enlarge_buffers()))
-        try:
-            yield
-            wait_until(lambda: queues.are_empty(self._queues(interface)), "the queues to empty")
-        finally:
-            self._tc([queues.delay(interface, delay_s) if delay_s else queues.remove(interface)])
-
-    def _queues(self, interface: str) -> str:
-        return self.sandbox.run("tc", "-s", "qdisc", "show", "dev", interface)
+    def shaped(
+        self, shapes: Mapping[int, queues.Shape], priority: Collection[int]
+    ) -> Iterator[ShapedLinks]:
+        shaped = ShapedLinks(self.sandbox, self.wiring, shapes, priority, netem=self._has_netem)
+        self._enlarge_buffers()
+        with shaped, self._forwarding_first():
+            self._pause_s = _BATCH_S
+            try:
+                yield shaped
+                shaped.drain()
+            finally:
+                self._pause_s = 0.0
 
     def _interface(self, link: int) -> str:
         return self.wiring.ends[link][0].interface

@@ -17,6 +17,7 @@ from routefw_emulation.backends.kernel import KernelBackend
 from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
 from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Port, Wiring
+from routefw_emulation.pacing import SWITCH_PRIORITY, real_time
 from routefw_emulation.sandbox import (
     EmulationError,
     MissingError,
@@ -60,9 +61,12 @@ class MininetBackend(SwitchBackend, KernelBackend):
         self._ip(f"{port.interface} mtu {CORE_MTU} up" for port in [*wiring.peers, *wiring.hosts])
         self._enlarge_buffers()
 
-    def _enlarge_buffers(self) -> bool:
+    def _enlarge_buffers(self) -> None:
         """Queues need this again, because the switch opens its sending socket on first use."""
-        return sockets.enlarge_buffers(self.ovs.process.pid)
+        sockets.enlarge_buffers(self.ovs.process.pid)
+
+    def _forwarding_first(self) -> contextlib.AbstractContextManager[None]:
+        return real_time(SWITCH_PRIORITY, self.ovs.process.pid)
 
     def _start_process(self) -> None:
         self._channel, theirs = socket.socketpair()

@@ -25,7 +25,7 @@ class Tap(socket.socket):
         self.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         self.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
         self.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        _enlarge(self)
+        enlarge(self)
 
     def waiting_frames(self) -> Iterator[tuple[str, float, bytes]]:
         """The interface, the kernel's time of arrival, and the frame."""
@@ -46,14 +46,13 @@ class Tap(socket.socket):
         return int(struct.unpack("9I", self.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
 
 
-def enlarge_buffers(pid: int) -> bool:
-    """Enlarge the buffers of our switch's packet sockets. False if the kernel does not allow it.
+def enlarge_buffers(pid: int) -> None:
+    """Enlarge the buffers of our switch's packet sockets, if the kernel allows it.
 
     Open vSwitch has no setting for them, and the default holds only about 250 frames: too few for
-    a port while the switch installs rules, or for all shaped queues, which share one socket.
+    a port while the switch installs rules, or for all delayed links, which share one socket.
     """
     system_call = ctypes.CDLL(None).syscall
-    enlarged = False
     with contextlib.suppress(OSError), open(os.pidfd_open(pid), "rb", buffering=0) as process:
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             if not entry.is_socket():
@@ -62,15 +61,12 @@ def enlarge_buffers(pid: int) -> bool:
                 continue
             with socket.socket(fileno=copy) as theirs:
                 if theirs.family == socket.AF_PACKET:
-                    enlarged = _enlarge(theirs)
-    return enlarged
+                    enlarge(theirs)
 
 
-def _enlarge(packets: socket.socket) -> bool:
+def enlarge(packets: socket.socket) -> None:
     try:
         packets.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
         packets.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
     except PermissionError:  # Root of a container only.
         packets.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        return False
-    return True

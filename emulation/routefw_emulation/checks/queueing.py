@@ -8,6 +8,7 @@ import numpy as np
 
 from routefw.model import Path, Scenario
 from routefw_emulation.backends.base import UnsupportedError
+from routefw_emulation.backends.shaping.queues import Shape
 from routefw_emulation.checks import rates, routes
 from routefw_emulation.checks.check import Check
 from routefw_emulation.checks.result import Comparison, Emulation
@@ -22,6 +23,7 @@ _QOS, _SHARE = "QoS under overload", "best-effort share"
 _SHAPED_MBPS, _FLOOD = 4.0, 2
 _MOST_QOS = 0.9  # Labels take room too, so no queue could carry QoS traffic that fills a link.
 _SHARE_SLACK = 0.05
+_QUEUE_FRAMES = 100, 2000  # For best effort, and for QoS, which a stall must not overflow.
 _LINKS_FLOODED, _MOST_LANES = 3, 2000
 
 
@@ -123,7 +125,8 @@ def _tightest(
     return sorted(flows.items(), key=lambda each: -taken[each[0]])[:_LINKS_FLOODED]
 
 
-def _priority_classes(bed: Testbed) -> set[int]:
+def priority_classes(bed: Testbed) -> set[int]:
+    """The traffic classes of the QoS services."""
     qos, rest = (
         {bed.dscps[s.name] >> 3 for s in bed.plan.scenario.services if s.best_effort == best_effort}
         for best_effort in (False, True)
@@ -156,7 +159,8 @@ def _flood(
         for c in crossing
     ]
     flood = rates.stream(flow, _FLOOD * shaped_mbps, size)
-    with bed.backend.shaped(link, shaped_mbps, _priority_classes(bed)):
+    shape = Shape(shaped_mbps * 1e6 / 8 / size, size, *_QUEUE_FRAMES)
+    with bed.backend.shaped({link: shape}, priority_classes(bed)):
         stalled = rates.play(bed, [flood, *(stream for _, stream in streams)])
     bed.prober.finish()
     left_mbps = max(capacity_mbps - qos_mbps, 0.0)

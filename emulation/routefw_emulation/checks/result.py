@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from routefw.model import Plan, Table
 from routefw_emulation.checks.check import Check
+from routefw_emulation.checks.traffic import Traffic
 
 if TYPE_CHECKING:
     from routefw_emulation.checks.statistics import Loads
@@ -62,6 +63,8 @@ class Emulation:
     faults: list[Disturbance] = field(default_factory=list)
     replay: dict[str, float] | None = None
     notes: list[str] = field(default_factory=list)
+    traffic: Traffic | None = None
+    """What became of the load, if one was sent."""
 
     @property
     def verdict(self) -> str:
@@ -101,6 +104,7 @@ class Emulation:
             "matrices": [matrix._asdict() for matrix in self.matrices],
             "faults": [fault._asdict() for fault in self.faults],
             "replay": self.replay,
+            "traffic": self.traffic and self.traffic.to_json(),
             "notes": self.notes,
         }
 
@@ -122,8 +126,7 @@ class Emulation:
 
     def tables(self) -> list[Table]:
         tables = [
-            self._link_table(),
-            Table("Matrices", ("at, s", "planned max utilization", "measured"), self.matrices),
+            *(self.traffic.tables() if self.traffic else self._probe_tables()),
             Table("Faults", ("event", "sent", "lost", "recovery, s", "settled, s"), self.faults),
             Table("Side by side", Comparison._fields, self.comparison),
             Table("Notes", ("",), [(note,) for note in self.notes]),
@@ -134,8 +137,14 @@ class Emulation:
             f"Method {self.plan.method}, backend {self.backend}, encoding {self.encoding}: "
             f"{self.packets_sent:,} packets sent, {self.packets_received:,} received."
         )
+        if self.traffic:
+            summary += f" {self.traffic.sentence()}"
         verdict = Table(f"Verdict: {self.verdict}", (), (), summary)
         return [*(table for table in tables if table.rows), verdict]
+
+    def _probe_tables(self) -> list[Table]:
+        columns = "at, s", "planned max utilization", "measured"
+        return [self._link_table(), Table("Matrices", columns, self.matrices)]
 
     def _link_table(self) -> Table:
         links = sorted(self._links(), key=lambda row: -row["planned_mbps"] / row["capacity_mbps"])

@@ -1,1 +1,1 @@
-"""The probes that the harness sends, and what it sees of them."""
+"""The probes and the load that the harness sends, and what it sees of them."""

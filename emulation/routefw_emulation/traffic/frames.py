@@ -7,7 +7,7 @@ from typing import NamedTuple
 SMALLEST_BYTES = 66
 """Ethernet, IPv4 and TCP headers, and the mark."""
 
-_MARK = b"routefw\0"
+_MARK, _LOAD_MARK = b"routefw\0", b"routefw\1"
 _VLAN, _MPLS, _IPV4 = 0x8100, 0x8847, 0x0800
 _ARP_REQUEST, _ARP_REPLY = (bytes.fromhex(f"0806 0001 0800 06 04 000{op}") for op in (1, 2))
 _ETHERNET = bytes.fromhex("02ffffffff02 02ffffffff01")
@@ -32,11 +32,34 @@ class Headers(NamedTuple):
 def build_probe(
     serial: int, addresses: bytes, ports: tuple[int, int], dscp: int, vlan: int | None, size: int
 ) -> bytes:
-    """A frame of ``size`` bytes, less its VLAN tag, that ends in the mark and a serial number.
-
-    It is a TCP reset: select groups hash TCP ports but not UDP's, and no host answers a reset.
-    """
+    """A frame of ``size`` bytes, less its VLAN tag, that ends in the mark and a serial number."""
     payload = bytes(max(size - SMALLEST_BYTES, 0)) + _MARK + serial.to_bytes(4)
+    return _build(payload, addresses, ports, dscp, vlan)
+
+
+def build_load(
+    addresses: bytes, ports: tuple[int, int], dscp: int, vlan: int | None, size: int
+) -> bytes:
+    """What all the frames of one flow of load start with. ``load_ending`` completes each."""
+    ending = load_ending(0)
+    payload = bytes(size - SMALLEST_BYTES - 4) + _LOAD_MARK + ending
+    return _build(payload, addresses, ports, dscp, vlan).removesuffix(ending)
+
+
+def load_ending(serial: int) -> bytes:
+    """A number and its complement, which leave the checksum of an even-sized frame as it is."""
+    return struct.pack("!II", serial, serial ^ 0xFFFFFFFF)
+
+
+def load_serial_of(frame: bytes) -> int | None:
+    """The serial number in a frame of load, or ``None`` for any other frame."""
+    return int.from_bytes(frame[-8:-4]) if frame[-16:-8] == _LOAD_MARK else None
+
+
+def _build(
+    payload: bytes, addresses: bytes, ports: tuple[int, int], dscp: int, vlan: int | None
+) -> bytes:
+    """A TCP reset: select groups hash TCP ports but not UDP's, and no host answers a reset."""
     tcp = struct.pack("!HHIIBBH", *ports, 0, 0, 5 << 4, _RESET, 0)
     pseudo_header = addresses + struct.pack("!HH", _TCP, 20 + len(payload))
     tcp += _checksum(pseudo_header + tcp + payload) + bytes(2)

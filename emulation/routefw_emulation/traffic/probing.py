@@ -39,6 +39,11 @@ class Flow(NamedTuple):
     dscp: int
     ports: tuple[int, int]
 
+    @property
+    def addresses(self) -> bytes:
+        """As they stand in the IP header."""
+        return _packed_address(self.source) + _packed_address(self.target)
+
     def mirror(self) -> "Flow":
         return Flow(self.target, self.source, self.dscp, self.ports[::-1])
 
@@ -132,8 +137,9 @@ class Prober:
 
     def _send(self, flow: Flow, size: int) -> Journey:
         self.sent += 1
-        addresses = _packed_address(flow.source) + _packed_address(flow.target)
-        frame = build_probe(self.sent, addresses, flow.ports, flow.dscp, flow.source.vlan, size)
+        frame = build_probe(
+            self.sent, flow.addresses, flow.ports, flow.dscp, flow.source.vlan, size
+        )
         journey = Journey(flow, time.time(), content=read_headers(frame).content)
         self._journeys[self.sent] = journey
         self._in_flight.add(self.sent)

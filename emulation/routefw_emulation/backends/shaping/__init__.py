@@ -1,0 +1,1 @@
+"""Gives kernel interfaces a rate, bounded queues and a delay, whatever forwards between them."""
