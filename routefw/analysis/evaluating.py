@@ -1,7 +1,8 @@
 """``evaluate``: from the questions that are asked of a plan to their answers."""
 
-import os
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
 from routefw.analysis.evaluation import Evaluation
 from routefw.analysis.failures.availability import Availability
@@ -13,18 +14,19 @@ from routefw.analysis.metrics.crossing import Crossing, links_from_to
 from routefw.analysis.other_traffic import under
 from routefw.hookspecs import Progress
 from routefw.model import InputError, Plan, Scenario
+from routefw.model.names import element_name
 from routefw.routing import Reaction, after_failure, plan_problem, routes_in_force
 
 
 def evaluate(
-    plan: Plan,
+    plan: Any,
     *,
     failures: FailureKind | None = None,
     reroute: bool = False,
     blocking: bool = True,
     progress: Progress | None = None,
     reaction: Reaction | None = None,
-    demands: Scenario | str | os.PathLike[str] | None = None,
+    demands: Any = None,
     load: float = 1.0,
     fail: str | Iterable[str] = (),
     link: str | None = None,
@@ -32,8 +34,12 @@ def evaluate(
     probability: float | None = None,
     probabilities: Probabilities | None = None,
     max_states: int | None = None,
+    **reading: Any,
 ) -> Evaluation:
     """Work out a plan's link loads and metrics.
+
+    In place of a plan it takes a plan file; or anything that ``load`` takes, which the default
+    method then plans. ``load`` also gets the further arguments in ``reading``.
 
     ``demands`` puts other traffic on the same routing: a scenario, or what ``load`` takes as its
     ``demands``. ``load`` multiplies the traffic. ``link="A,B"`` lists who crosses from A to B.
@@ -49,18 +55,18 @@ def evaluate(
 
     Where services have calls, the loss model predicts their blocking, unless ``blocking`` is false.
     """
-    fail = [fail] if isinstance(fail, str) else list(fail)
+    fail = [*map(element_name, [fail] if isinstance(fail, str | Integral) else fail)]
     availability = availability or (probability, probabilities, max_states) != (None,) * 3
     if fail and failures:
         raise InputError(
             "give --failures, for each in turn, or --fail, for some together; not both"
         )
     reaction = _reaction(reaction, reroute, has_failures=bool(failures or fail or availability))
-    plan, progress = _with_traffic(plan, demands, load), progress or (lambda _: None)
+    plan, progress = _with_traffic(plan, demands, load, reading), progress or (lambda _: None)
 
     # Every name is looked up before the long work begins.
     network, loads = plan.scenario.network, link_loads(plan)
-    crossed = None if link is None else links_from_to(network, link)
+    crossed = None if link is None else links_from_to(network, element_name(link))
     default = DEFAULT_PROBABILITY if probability is None else probability
     risks = risks_of(network, default, probabilities) if availability else None
 
@@ -101,15 +107,18 @@ def _reaction(reaction: Reaction | None, reroute: bool, *, has_failures: bool) -
     return reaction or ("replan" if reroute else "none")
 
 
-def _with_traffic(
-    plan: Plan, demands: Scenario | str | os.PathLike[str] | None, load: float
-) -> Plan:
+def _with_traffic(subject: Any, demands: Any, load: float, reading: dict[str, Any]) -> Plan:
+    plan = subject
+    if demands is not None and not isinstance(demands, Scenario):
+        reading, demands = reading | {"demands": demands}, None
+    if reading or not isinstance(subject, Plan):
+        from routefw.formats.subjects import is_plan, plan_of, scenario_of
+
+        plan = plan_of(subject, {} if is_plan(subject) else reading)
+        if reading and is_plan(subject):
+            demands = scenario_of(demands or plan.scenario, reading)
     if problem := plan_problem(plan, plan.scenario):
         raise InputError(f"invalid plan: {problem}")
-    if demands is not None and not isinstance(demands, Scenario):
-        from routefw import formats
-
-        demands = formats.load(plan.scenario, demands=demands)
     carried = under(plan, (demands or plan.scenario).scaled(load))
     if demands and (problem := plan_problem(carried, carried.scenario)):
         raise InputError(f"the plan cannot carry these demands: {problem}")

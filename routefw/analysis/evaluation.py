@@ -21,6 +21,7 @@ from routefw.analysis.metrics.violations import Violations
 from routefw.analysis.records import LISTED, ROWS_SHOWN
 from routefw.analysis.tables import EvaluationTables, left_out, left_out_rows
 from routefw.model import InputError, Plan, Table
+from routefw.model.result import Displayed
 from routefw.routing import Reaction, RoutesInForce, routes_in_force
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ RowKind = Literal["links", "failures", "crossing", "availability", "violations"]
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Evaluation(Displayed):
     """What the model predicts for a plan. ``loads_mbps`` is indexed by link id."""
 
     plan: Plan

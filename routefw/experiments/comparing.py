@@ -12,6 +12,7 @@ from routefw.experiments.comparison import Comparison
 from routefw.experiments.grid import Case, expand, listed
 from routefw.experiments.resuming import Record, digest
 from routefw.experiments.runner import Runner
+from routefw.formats.subjects import scenario_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Scenario
 from routefw.routing import BoundMethod, Method, MethodLike, find_method
@@ -26,7 +27,7 @@ _USUAL_UPDATE_INTERVAL_S = 60.0
 
 
 def compare(
-    scenario: Scenario,
+    scenario: Any,
     methods: Sequence[MethodLike],
     *,
     sweep: Mapping[str, Sequence[Any]] | None = None,
@@ -44,9 +45,11 @@ def compare(
     keep: str | os.PathLike[str] | None = None,
     resume: bool = True,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Comparison:
     """Plan and simulate each method at each point of a sweep, on the same arrivals.
 
+    ``scenario`` is anything that ``load`` takes, which also gets the arguments in ``reading``.
     A name in ``options`` or ``sweep`` is an option of every method that has it, or
     ``METHOD.OPTION``; a sweep may also be over ``load``. Runs go to local ``workers``, or to the
     Dask ``scheduler`` at an address. Each finished run is saved in the folder ``keep``, and with
@@ -59,6 +62,7 @@ def compare(
     asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
     if not simulate and (faults or asked != AskedLength()):
         raise InputError("a run length or a fault needs simulation; leave out one or the other")
+    scenario = scenario_of(scenario, reading, seed)
     faults = checked_faults(scenario, faults)
     length = _common_length(scenario, found, asked, faults) if simulate else None
     shared = _Shared(scenario, seed, length, faults)

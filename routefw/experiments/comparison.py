@@ -9,6 +9,7 @@ import numpy as np
 
 from routefw.experiments.grid import Case, describe, swept_values
 from routefw.model import Table
+from routefw.model.result import Displayed
 from routefw.simulation.run_length import RunLength
 from routefw.simulation.statistics.estimates import Estimate
 from routefw.simulation.statistics.summary import MEASURES
@@ -25,7 +26,7 @@ _MEASURE_COLUMNS = ("Blocking", "Worst pair", "Bandwidth denial")
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Displayed):
     """``runs`` and ``failures`` are plain JSON values, in the order of the sweep.
 
     ``resumed`` counts the runs that an earlier comparison had kept.

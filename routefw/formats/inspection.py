@@ -13,6 +13,7 @@ from routefw.formats.networks.graph import join_names
 from routefw.formats.text.units import format_duration, format_rate
 from routefw.model import MatrixSeries, Scenario, Table
 from routefw.model.arrays import sums
+from routefw.model.result import Displayed
 
 
 def inspect(source: Any, **options: Any) -> "Inspection":
@@ -21,7 +22,7 @@ def inspect(source: Any, **options: Any) -> "Inspection":
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(Displayed):
     scenario: Scenario
 
     def to_json(self) -> dict[str, Any]:

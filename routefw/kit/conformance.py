@@ -13,6 +13,7 @@ from typing import Any
 import routefw
 from routefw.kit.cases import conformance_cases
 from routefw.model import RoutefwError, Table
+from routefw.model.result import Displayed
 from routefw.routing import Method, MethodLike, find_method
 
 
@@ -24,7 +25,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Conformance:
+class Conformance(Displayed):
     """How a method fared in each case."""
 
     method: str

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from routefw.model.errors import InputError, require_amount, unknown
+from routefw.model.names import element_name
 from routefw.model.network import Network
 
 FaultKind = Literal["link", "switch", "controller", "replan"]
@@ -23,6 +24,8 @@ class Fault:
     duration_s: float | None = None
 
     def __post_init__(self) -> None:
+        if self.target is not None:
+            object.__setattr__(self, "target", element_name(self.target))
         if self.kind not in get_args(FaultKind):
             raise InputError(unknown("fault", self.kind, get_args(FaultKind)))
         if bool(self.target) == (self.kind == "controller"):

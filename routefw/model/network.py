@@ -5,16 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from routefw.model.arrays import frozen
 from routefw.model.errors import InputError, require_amount, unknown
+from routefw.model.names import ByName, element_name, name_nodes, node_name
 from routefw.model.traffic import as_names
 
+if TYPE_CHECKING:
+    import networkx
+
 _FIBRE_KM_PER_S = 200_000
+_LINK_ATTRIBUTES = ("capacity_mbps", "weight", "cost", "length_km", "delay_s", "srlgs", "tags")
 
 Path = tuple[int, ...]
 """Link ids, in order from source to target."""
@@ -26,6 +31,9 @@ class Node:
 
     name: str
     position: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        name_nodes(self, "name")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +56,8 @@ class Link:
     tags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if type(self.source) is not str or type(self.target) is not str:
+            name_nodes(self, "source", "target")
         if type(self.tags) is not tuple:
             object.__setattr__(self, "tags", as_names(self.tags))
         # One quick test; the slower one that finds the cause runs only on a fault.
@@ -108,10 +118,10 @@ class Network:
     @classmethod
     def duplex(cls, cables: Iterable[tuple[str, str, float]], nodes: Iterable[str] = ()) -> Self:
         """Build a network from ``(a, b, capacity_mbps)``. Cable *k* gives links 2k and 2k + 1."""
-        names = dict.fromkeys(nodes)
+        names = dict.fromkeys(map(node_name, nodes))
         links: list[Link] = []
         for a, b, capacity_mbps in cables:
-            names.update({a: None, b: None})
+            names.update({node_name(a): None, node_name(b): None})
             there, back = len(links), len(links) + 1
             links += Link(there, a, b, capacity_mbps, back), Link(back, b, a, capacity_mbps, there)
         return cls(tuple(map(Node, names)), tuple(links))
@@ -126,7 +136,7 @@ class Network:
     @cached_property
     def index(self) -> Mapping[str, int]:
         """Each node's position in ``nodes``, by name."""
-        return {node.name: position for position, node in enumerate(self.nodes)}
+        return ByName((node.name, position) for position, node in enumerate(self.nodes))
 
     @cached_property
     def out_links(self) -> Mapping[str, tuple[Link, ...]]:
@@ -134,7 +144,7 @@ class Network:
         leaving: dict[str, list[Link]] = {name: [] for name in self.index}
         for link in self.links:
             leaving[link.source].append(link)
-        return {name: tuple(links) for name, links in leaving.items()}
+        return ByName((name, tuple(links)) for name, links in leaving.items())
 
     @cached_property
     def sources(self) -> NDArray[np.int64]:
@@ -223,6 +233,7 @@ class Network:
 
     def find_links(self, name: str) -> tuple[int, ...]:
         """Both directions of every cable between two nodes (``A,B``), or of one (``A,B#2``)."""
+        name = element_name(name)
         readings: list[tuple[str, int | None]] = [(name, None)]
         if numbered := re.fullmatch(r"(.*)#(\d{1,9})", name, re.DOTALL):
             readings.append((numbered[1], int(numbered[2])))
@@ -238,9 +249,32 @@ class Network:
 
     def links_at(self, node: str) -> tuple[int, ...]:
         """Every link that starts or ends at a node."""
-        if node not in self.index:
+        if (node := node_name(node)) not in self.index:
             raise InputError(unknown("node", node, self.index))
         return tuple(link.id for link in self.links if node in (link.source, link.target))
+
+    def to_networkx(self, **per_link: Iterable[Any]) -> "networkx.MultiDiGraph[str]":
+        """A graph with an edge for each link, whose key is its id. ``load`` reads it back.
+
+        Edges have the links' fields, and a further attribute for each array by link id, as in
+        ``to_networkx(load_mbps=evaluation.loads_mbps)``. Nodes have their positions as ``pos``.
+        """
+        import networkx
+
+        columns = {name: list(values) for name, values in per_link.items()}
+        for name, values in columns.items():
+            if len(values) != len(self.links):
+                raise InputError(f"{name} needs one value for each of the {len(self.links)} links")
+        graph = networkx.MultiDiGraph()
+        for node in self.nodes:
+            graph.add_node(node.name, **({"pos": node.position} if node.position else {}))
+        for link in self.links:
+            own = {name: getattr(link, name) for name in _LINK_ATTRIBUTES}
+            own["circuit"] = link.id if link.reverse is None else min(link.id, link.reverse)
+            own |= {name: values[link.id] for name, values in columns.items()}
+            given = {name: value for name, value in own.items() if value is not None}
+            graph.add_edges_from([(link.source, link.target, link.id, given)])
+        return graph
 
     def without(self, links: Iterable[int]) -> tuple["Network", tuple[int, ...]]:
         """The network less some links, renumbered, and each remaining link's id in this one."""

@@ -12,6 +12,7 @@ from routefw.model import plan_arrays
 from routefw.model.arrays import Floats, build_on_first_use, column, frozen
 from routefw.model.igp import Reachability
 from routefw.model.plan_arrays import PlanArrays
+from routefw.model.result import Displayed
 from routefw.model.route_arrays import ALTERNATE, RouteArrays, SegmentArrays
 from routefw.model.scenario import Scenario
 from routefw.model.steering import Steering
@@ -20,7 +21,7 @@ from routefw.model.trunk import Route, Trunk, Unrouted
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Displayed):
     """A trunk or a reason for every demand of a scenario.
 
     A plan is made from objects, or by ``from_arrays``. Either way ``arrays`` holds its routing,

@@ -1,6 +1,7 @@
 """The shape that every command's result shares."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
 
@@ -11,6 +12,15 @@ class Table(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     note: str = ""
+
+
+class Displayed:
+    """A plan, or a result with ``tables``, that a notebook shows inline."""
+
+    def _repr_html_(self) -> str:
+        # By name, because drawing is far above the model, and only a notebook asks for it.
+        html: str = import_module("routefw.report.inline").as_html(self)
+        return html
 
 
 class Result(Protocol):

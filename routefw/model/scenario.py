@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from routefw.model import demand_arrays
 from routefw.model.arrays import Floats, Ints, build_on_first_use, sums
 from routefw.model.demand_arrays import DemandArrays
+from routefw.model.demand_tables import TableReader, is_table
 from routefw.model.errors import InputError, require_amount, unknown
 from routefw.model.fault import Fault
 from routefw.model.inventory import Inventory
@@ -24,9 +25,9 @@ from routefw.model.traffic import DEFAULT_SERVICE, Calls, Demand, DemandKey, Ser
 class Scenario:
     """A network, its demands, and their services from the highest priority down.
 
-    The demands may be given as objects or as ``DemandArrays``. Either way ``demand_arrays`` holds
-    them, and ``demands`` is built when it is first read. ``assumptions`` says what a reader had to
-    supply because the file did not.
+    The demands may be given as objects, as ``DemandArrays``, or in Mbit/s as an array, a stack of
+    arrays, a DataFrame or a dict. ``demand_arrays`` holds them, and ``demands`` is built when it is
+    first read. ``assumptions`` says what a reader had to supply because the file did not.
     """
 
     network: Network
@@ -40,7 +41,7 @@ class Scenario:
     def __init__(
         self,
         network: Network,
-        demands: Iterable[Demand] | DemandArrays = (),
+        demands: Any = (),
         services: Iterable[Service] = (DEFAULT_SERVICE,),
         name: str = "",
         inventory: Inventory | None = None,
@@ -55,15 +56,29 @@ class Scenario:
             faults=tuple(faults),
             assumptions=tuple(assumptions),
         )
-        if isinstance(demands, DemandArrays):
-            vars(self).update(demand_arrays=demands)
-        else:
-            vars(self).update(demands=tuple(demands))
+        if not isinstance(network, Network):
+            remedy = "routefw.load(graph, demands=…) takes a graph, a file or an example"
+            raise InputError(f"expected a Network, not {network!r:.60}; {remedy}")
+        demands = self._taken(demands)
+        vars(self)["demand_arrays" if isinstance(demands, DemandArrays) else "demands"] = demands
         if len(self._services) < len(self.services):
             raise InputError("two services have the same name")
         self._check_demands()
         for fault in self.faults:
             fault.links(network)
+
+    def _taken(
+        self, demands: Any, present: DemandArrays | None = None
+    ) -> DemandArrays | tuple[Demand, ...]:
+        if isinstance(demands, DemandArrays):
+            return demands
+        if not is_table(demands):
+            if isinstance(demands, str) or not isinstance(demands, Iterable):
+                remedy = "routefw.load(network, demands=…) takes a file"
+                raise InputError(f"expected demands, not {demands!r:.60}; {remedy}")
+            if not (demands := tuple(demands)) or isinstance(demands[0], Demand):
+                return demands
+        return TableReader(*self._names, present).read(demands)
 
     @cached_property
     def demand_arrays(self) -> DemandArrays:
@@ -234,11 +249,15 @@ class Scenario:
 
     def with_loads(self, mbps: ArrayLike) -> Self:
         """The same demands, with a new load for each."""
+        if np.ndim(mbps) > 1 or isinstance(mbps, Mapping):
+            raise InputError("with_loads takes a load for each demand; use replace(demands=…)")
         return self.replace(demands=replace(self.demand_arrays, mbps=np.asarray(mbps)))
 
     def replace(self, **changes: Any) -> Self:
         """Like ``dataclasses.replace``, but without building ``demands``."""
         values = self._values() | changes
+        if "demands" in changes and changes.keys().isdisjoint(("network", "services")):
+            values["demands"] = self._taken(changes["demands"], self.demand_arrays)
         names = list(values["network"].index), [service.name for service in values["services"]]
         if "demands" not in changes and names != self._names:
             values["demands"] = self.demands

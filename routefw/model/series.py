@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from routefw.model.arrays import Floats, Ints, frozen, sealed
 from routefw.model.errors import InputError, require_amount
 
+USUAL_STEP_S = 300.0
+"""Between matrices that have no times."""
+
 _DATES_S = 1e8, 2.5e11
 """Times in this range count from 1970, and are shown as dates."""
 

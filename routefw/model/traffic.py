@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from routefw.model.errors import InputError, require_amount
+from routefw.model.names import name_nodes
 from routefw.model.series import Series
 
 DemandKey = tuple[str, str, str, str | None]
@@ -122,6 +123,10 @@ class Demand:
     vpn: str | None = None
     duplex: bool = False
     profile: Sinusoid | Series | None = None
+
+    def __post_init__(self) -> None:
+        if type(self.source) is not str or type(self.target) is not str:
+            name_nodes(self, "source", "target")
 
     @property
     def key(self) -> DemandKey:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from routefw.model.names import name_nodes
 from routefw.model.network import Path
 from routefw.model.traffic import Demand
 
@@ -37,6 +38,10 @@ class Segment:
 
     node: str | None = None
     link: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.node is not None:
+            name_nodes(self, "node")
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from routefw.model import Demand, Network, Path, RouteArrays, Scenario
 from routefw.model.limits import Limits
+from routefw.model.names import node_name
 from routefw.paths.candidates import candidate_paths
 from routefw.paths.trees import tree_paths
 
@@ -32,6 +33,7 @@ def shortest_path(
     ``weights`` defaults to the IGP weights. Dijkstra's algorithm, O(m log n); Bellman–Ford,
     O(m · hop_limit), when the limit binds. ``limits`` are a service's, and are kept exactly.
     """
+    source, target = node_name(source), node_name(target)
     per_link = _as_list(network, weights, limits)
     path = _dijkstra(network, source, per_link, target).get(target)
     return _within(network, path, per_link, hop_limit, limits)
@@ -41,7 +43,7 @@ def shortest_path_tree(
     network: Network, source: str, weights: ArrayLike | None = None
 ) -> Mapping[str, Path]:
     """The shortest path to every node that ``source`` reaches, nearest first."""
-    return _dijkstra(network, source, _as_list(network, weights))
+    return _dijkstra(network, node_name(source), _as_list(network, weights))
 
 
 class ShortestPaths:
@@ -104,6 +106,7 @@ def widest_shortest_path(
     limits: Limits | None = None,
 ) -> Path | None:
     """Among the least-weight paths, the one whose narrowest link is widest."""
+    source, target = node_name(source), node_name(target)
     per_link, width_of = _as_list(network, weights, limits), _as_list(network, widths)
     settled: dict[str, Path] = {}
     queue: list[tuple[float, float, Path, str]] = [(0.0, -math.inf, (), source)]
@@ -132,6 +135,7 @@ def k_shortest_paths(
 
     Yen's algorithm with Lawler's partition: one shortest-path search per hop of each path taken.
     """
+    source, target = node_name(source), node_name(target)
     base = _as_list(network, weights, limits)
     queue: list[tuple[float, int, Path, int, tuple[int, ...]]] = []
 

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-import routefw
 from routefw._default import DEFAULT_METHOD
 from routefw.hookspecs import Progress
 from routefw.model import (
@@ -49,9 +49,8 @@ def plan(
     that no plan can do, and ``PluginError`` if it fails or returns an invalid plan.
     """
     bound = BoundMethod(method, options, seed, progress)
-    if reading or not isinstance(scenario, Scenario):
-        # Through the public name: the readers are a layer above this one, and slow to import.
-        scenario = routefw.load(scenario, seed=seed, **reading)
+    # By name, because the readers are a layer above this one.
+    scenario = import_module("routefw.formats.subjects").scenario_of(scenario, reading, seed)
     return bound.compute_plan(scenario)
 
 

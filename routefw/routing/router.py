@@ -21,6 +21,7 @@ from routefw.model import (
     to_bps,
     unknown,
 )
+from routefw.model.names import node_name
 from routefw.model.per_demand import calls_of
 from routefw.routing.bound import BoundMethod
 from routefw.routing.failure import RoutesInForce
@@ -90,6 +91,9 @@ class Router:
         demand = self._demands.get((request.source, request.target, request.service, request.vpn))
         mbps = request.effective_mbps
         if demand is None or not (0.0 <= request.mean_mbps <= mbps and 1e-6 <= mbps < 1e12):
+            if type(request.source) is not str or type(request.target) is not str:
+                source, target = node_name(request.source), node_name(request.target)
+                return self.admit(connection, request._replace(source=source, target=target))
             demand = self._demand_of(request)
         if self.tables.parts and self.tables.turns_away(demand, self.requests):
             decision = NOT_ADMITTED

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 from routefw.model import Table
+from routefw.model.result import Displayed
 from routefw.simulation.replication import Experiment
 from routefw.simulation.run_length import spoken
 from routefw.simulation.statistics.estimates import Estimate
@@ -16,7 +17,7 @@ _ROWS_SHOWN = 10
 _PAIRS_LISTED = 25_000
 
 
-class Simulation(Statistics):
+class Simulation(Statistics, Displayed):
     """The statistics of a run, and the ``plan`` that it began with."""
 
     def __init__(self, experiment: Experiment, tallies: Sequence[Tally]) -> None:

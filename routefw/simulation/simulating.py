@@ -8,6 +8,7 @@ from typing import Any
 
 from routefw._default import DEFAULT_METHOD
 from routefw._processes import Processes, worker_count
+from routefw.formats.subjects import subject_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
@@ -24,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def simulate(
-    scenario: Scenario | Plan,
+    scenario: Any,
     method: MethodLike | None = None,
     *,
     options: Mapping[str, Any] | None = None,
@@ -39,9 +40,11 @@ def simulate(
     interval_s: float = 900.0,
     workers: int | None = None,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Simulation:
     """Offer random calls, or those of a ``trace``, to a method, and count what it refuses.
 
+    ``scenario`` is anything that ``load`` takes, which also gets the arguments in ``reading``.
     Given a plan, the run starts from it, and ``method``, ``options`` and ``seed`` default to the
     plan's. Each replication warms up, and then counts for ``duration_s`` or for so many
     ``requests``; with neither, a length is chosen that takes a few seconds. ``faults`` add to
@@ -50,10 +53,11 @@ def simulate(
     A call that a fault cuts, and that has no backup, is dropped. With ``restore`` it is offered to
     the method again until it has a route or ends, as the controller does.
 
-    For example, ``simulate(load("example:ten-node-a"), "dar", duration_s=3600).blocking.mean``.
+    For example, ``simulate("example:ten-node-a", "dar", duration_s=3600).blocking.mean``.
     """
     asked = AskedLength(duration_s, warmup_s, requests, replications, interval_s)
     count, progress = worker_count(workers), progress or (lambda _: None)
+    scenario = subject_of(scenario, reading, seed)
     if isinstance(scenario, Plan):
         plan = _extended(scenario, trace.scenario) if trace else scenario
         if problem := plan_problem(plan, plan.scenario):

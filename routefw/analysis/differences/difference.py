@@ -15,6 +15,7 @@ from routefw.analysis.loads import link_loads
 from routefw.analysis.records import LISTED, ROWS_SHOWN, first_rows, key_fields
 from routefw.model import InputError, Plan, Scenario, Table
 from routefw.model.arrays import Floats, Mask, sums
+from routefw.model.result import Displayed
 from routefw.model.route_arrays import PRIMARY, link_marks
 from routefw.routing import RoutesInForce, plan_problem, routes_in_force
 
@@ -22,12 +23,17 @@ _ROUTES_NAMED = 3
 _COMPARED = "max_utilization", "bandwidth_usage_mbps", "lsps", "trunks", "unrouted_mbps"
 
 
-def diff(before: Plan, after: Plan) -> "Difference":
+def diff(before: Any, after: Any) -> "Difference":
     """Compare two plans: which trunks move, how much traffic that is, and what each link sees.
 
     Demands and links are matched by name, so the plans may be for other traffic, or for a network
-    before and after a change. Moved traffic is counted at the loads of ``after``.
+    before and after a change. Moved traffic is counted at the loads of ``after``. Either may be
+    given as ``evaluate`` takes it.
     """
+    if not (isinstance(before, Plan) and isinstance(after, Plan)):
+        from routefw.formats.subjects import plan_of
+
+        before, after = plan_of(before), plan_of(after)
     for which, plan in (("first", before), ("second", after)):
         if problem := plan_problem(plan, plan.scenario):
             raise InputError(f"the {which} plan is invalid: {problem}")
@@ -36,7 +42,7 @@ def diff(before: Plan, after: Plan) -> "Difference":
     return Difference(before, after)
 
 
-class Difference:
+class Difference(Displayed):
     """The changes from the plan ``before`` to the plan ``after``."""
 
     def __init__(self, before: Plan, after: Plan) -> None:

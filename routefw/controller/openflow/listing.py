@@ -12,6 +12,7 @@ from routefw.controller.openflow.compiler.mpls import Marking, MplsEncoding
 from routefw.controller.openflow.compiler.ofctl import as_text
 from routefw.controller.openflow.compiler.pipeline import compile_plan, encoding_named
 from routefw.controller.openflow.compiler.update import edits
+from routefw.formats.subjects import plan_of
 from routefw.model import DemandKey, InputError, Plan, Route, Table, Trunk, unknown
 from routefw.routing import routes_in_force
 
@@ -63,11 +64,12 @@ class Rules:
                 yield {"switch": switch.name, "rule": rule}
 
 
-def rules(plan: Plan, encoding: str = "mpls", *, switch: str | None = None) -> Rules:
-    """Compile a plan for all of its switches, or for one.
+def rules(plan: Any, encoding: str = "mpls", *, switch: str | None = None) -> Rules:
+    """Compile a plan for all of its switches, or for one. It is given as ``evaluate`` takes it.
 
     Raises ``InputError`` for a faulty inventory, or a trunk that the encoding cannot express.
     """
+    plan = plan_of(plan)
     layout = Layout(plan.scenario)
     if switch is not None and switch not in layout.dpids:
         raise InputError(unknown("switch", switch, layout.dpids))

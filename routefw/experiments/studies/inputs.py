@@ -75,7 +75,7 @@ class Input:
     def _arguments(self) -> dict[str, Any]:
         """For ``load``. By default the demands of NAME.graph are NAME.0000.demands and so on."""
         reading = {"matrix": "all", **self.reading}
-        if reading.get("demands") or not ((path := self.path) and path.is_file()):
+        if reading.get("demands") is not None or not ((path := self.path) and path.is_file()):
             return reading
         own = re.compile(rf"{re.escape(path.stem)}(\.\d+)?\.demands")
         files = _in_order(f for f in path.parent.glob("*.demands") if own.fullmatch(f.name))

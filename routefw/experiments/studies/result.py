@@ -13,6 +13,7 @@ from routefw.experiments.studies.method_run import Terms
 from routefw.experiments.studies.outcomes import FAILED, INTACT, Figures, Outcomes
 from routefw.experiments.studies.summary import summarise
 from routefw.model import Table
+from routefw.model.result import Displayed
 
 _FIELDS = (
     *("network", "method", "matrix", "time_s", "planned_on", "failure"),
@@ -39,7 +40,7 @@ _ALWAYS_SHOWN = "rows", "mean_utilization", "max_utilization", "mean_delivered_s
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Displayed):
     """The rows of a study, held as arrays, with their ``summary`` and the runs that failed.
 
     ``rows()`` makes one record at a time, and ``pandas.DataFrame(study.columns())`` a table.

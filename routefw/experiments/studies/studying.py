@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, get_args
 
-from routefw import formats
 from routefw.analysis.failures.cases import FailureKind
 from routefw.experiments.grid import Case, expand, listed
 from routefw.experiments.runner import Runner
@@ -20,6 +19,7 @@ from routefw.experiments.studies.planning import Schedule
 from routefw.experiments.studies.result import Study
 from routefw.experiments.studies.study_file import read_study
 from routefw.experiments.studies.subjects import Subject, gather
+from routefw.formats.subjects import require_reading
 from routefw.hookspecs import Progress
 from routefw.model import InputError, unknown
 from routefw.routing import MethodLike, Reaction, find_method
@@ -139,11 +139,7 @@ def _inputs(networks: Any) -> tuple[list[Input], dict[str, Any]]:
 
 
 def _checked_reading(reading: Mapping[str, Any]) -> dict[str, Any]:
-    known = list(inspect.signature(formats.load).parameters)[1:]
-    for name in reading:
-        if name not in known:
-            own = inspect.signature(study).parameters
-            raise InputError(unknown("argument", name, [*known, *own]))
+    require_reading(reading, inspect.signature(study).parameters)
     return {name: value for name, value in reading.items() if value is not None}
 
 

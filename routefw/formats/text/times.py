@@ -12,8 +12,8 @@ from routefw.formats.text.document import Document
 from routefw.formats.text.units import format_duration, parse_quantity, time_unit
 from routefw.model import InputError
 from routefw.model.arrays import Floats
+from routefw.model.series import USUAL_STEP_S
 
-USUAL_STEP_S = 300.0
 _DAY_S = 86_400
 _EXCEL_1970 = 25_569
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE][+-]?\d\d?)?", re.ASCII)
