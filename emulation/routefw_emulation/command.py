@@ -73,6 +73,9 @@ def emulate(
     shell: Annotated[
         bool, typer.Option("--shell", help="Open the Mininet prompt before the checks.")
     ] = False,
+    web: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Show the live page here meanwhile.")
+    ] = None,
 ) -> None:
     """Install a plan on Open vSwitch, send packets, and check where they go.
 
@@ -103,6 +106,7 @@ def emulate(
             adapt_s=parse_duration(adapt) if adapt else None,
             pcap=pcap,
             shell=shell,
+            web=web,
             progress=show,
         )
     warn_of_peak(result.plan)

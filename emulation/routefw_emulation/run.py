@@ -41,6 +41,7 @@ def emulate(
     adapt_s: float | None = None,
     pcap: str | os.PathLike[str] | None = None,
     shell: bool = False,
+    web: str | None = None,
     progress: Progress | None = None,
 ) -> Emulation:
     """Install a plan on Open vSwitch, send packets through it, and check what they do.
@@ -53,6 +54,7 @@ def emulate(
 
     With ``traffic``, every link is shaped and the matrix is sent at its rates for ``duration_s``,
     all scaled to ``packets_per_s``. The controller adapts the plan to it every ``adapt_s``.
+    ``web`` is an address on loopback at which to show the live page meanwhile.
 
     A check that fails is in the result, whose ``ok`` is then false. Raises ``InputError`` for bad
     arguments, and ``EmulationError`` if the testbed cannot be built.
@@ -106,6 +108,7 @@ def emulate(
         pcap=pcap,
         manual_clock=replay,
         methods=others,
+        web=web,
         progress=progress,
     ) as bed:
         if shell:

@@ -20,6 +20,7 @@ from routefw_emulation.backends.controller import ControllerProcess
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
 from routefw_emulation.backends.mishaps import Mishaps
 from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
+from routefw_emulation.backends.relay import Relay
 from routefw_emulation.backends.rootless import RootlessBackend
 from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Wiring
@@ -49,7 +50,7 @@ class Testbed:
     ``backend`` defaults to ``mininet`` for root, and else to ``rootless``. With ``manual_clock``,
     ``update_paths`` runs only when the controller is told to. ``methods`` names those that later
     plans will use, so that single-file plugins reach the controller. ``serve_flags`` go to
-    ``routefw serve``.
+    ``routefw serve``. ``web`` is an address on loopback at which to show the live page.
     """
 
     __test__ = False  # pytest would take the name for that of a test class.
@@ -64,6 +65,7 @@ class Testbed:
         manual_clock: bool = False,
         methods: Iterable[str] = (),
         serve_flags: Iterable[str] = (),
+        web: str | None = None,
         progress: Progress | None = None,
     ) -> None:
         require_choices(backend, encoding)
@@ -76,11 +78,13 @@ class Testbed:
         self.calls: dict[Hashable, Flow] = {}
         """The packets of each connection that was ever requested."""
         self.notes: list[str] = []
+        self.web_address: str | None = None
+        """Where the live page is, with the port that was chosen for port 0."""
         self._flow_numbers, self._call_numbers = count(plan.seed * 7919), count()
         self._resources = ExitStack()
         try:
             flags = [*(["--manual-clock"] if manual_clock else []), *serve_flags]
-            self._start(backend, [plan.method, *methods], flags, pcap)
+            self._start(backend, [plan.method, *methods], flags, pcap, web)
         except BaseException:
             self.close()
             raise
@@ -100,10 +104,13 @@ class Testbed:
         methods: list[str],
         flags: list[str],
         pcap: str | os.PathLike[str] | None,
+        web: str | None,
     ) -> None:
         capture = Capture(Path(pcap), self.wiring) if pcap else None
         kind, self.ovs = _start_switches(backend)
         self._resources.enter_context(self.ovs)
+        if web:
+            flags = [*flags, "--web", self._relay_page(web)]
         self.progress(f"building {len(self.wiring.bridges)} switches with backend {kind.name}")
         self._process = ControllerProcess(self.ovs.sandbox, methods, flags)
         self.backend = kind(self.ovs, self.wiring)
@@ -122,6 +129,19 @@ class Testbed:
         self.progress("installing the plan")
         self.apply(self.plan)
         self._emulate_delays()
+
+    def _relay_page(self, address: str) -> str:
+        """The controller's own loopback may be in a namespace that no browser can reach."""
+        inside = self.ovs.folder / "web.sock"
+        try:
+            relay = Relay(address, inside, "web")
+        except InputError as error:
+            # What it advises are flags of `routefw serve`.
+            raise InputError(str(error).partition(". Give")[0]) from None
+        self._resources.callback(relay.close)
+        self.web_address = relay.address
+        _log.warning("the live page is at http://%s/", relay.address)
+        return f"unix:{inside}"
 
     def _emulate_delays(self) -> None:
         if any(link.delay_s for link in self.wiring.network.links):
@@ -156,14 +176,26 @@ class Testbed:
             raise InputError(unknown("node", node, self.wiring.bridges))
         return self.wiring.bridges[node]
 
-    def apply(self, plan: Plan, *, admitted_only: bool = False, wait_s: float = PATIENCE_S) -> None:
+    def apply(
+        self,
+        plan: Plan,
+        *,
+        admitted_only: bool = False,
+        wait_s: float = PATIENCE_S,
+        adapt_s: float = 0.0,
+    ) -> None:
         """Have the controller install a plan for the same network and sites.
 
-        Switches that are not connected get ``wait_s`` to come.
+        Switches that are not connected get ``wait_s`` to come. With ``adapt_s``, the controller
+        adapts the plan to the traffic that it measures, so often.
         """
         wired = plan.replace(scenario=plan.scenario.replace(inventory=self.inventory))
         self.controller.apply(
-            wired, encoding=self.encoding, admitted_only=admitted_only, wait_s=wait_s
+            wired,
+            encoding=self.encoding,
+            admitted_only=admitted_only,
+            wait_s=wait_s,
+            adapt_s=adapt_s,
         )
         self.plan, self.dscps = plan, dscps(plan.scenario)
 

@@ -1,25 +1,30 @@
-"""A switch's control channel, which can fall silent without either end being told."""
+"""Passes a switch's control channel on, or the live page out of the sandbox."""
 
 import contextlib
 import socket
 import threading
 from pathlib import Path
 
+from routefw.controller.listeners import Address, address_of
+from routefw.controller.settings import Settings
+
 
 class Relay:
-    """Passes bytes between whoever connects at ``near`` and the socket at ``far``.
+    """Passes bytes between whoever connects at ``near``, a path or an address, and ``far``.
 
     While it is silent, nothing passes: not even the news that one end has hung up.
     """
 
-    def __init__(self, near: Path, far: Path) -> None:
-        self.address = f"unix:{near}"
+    def __init__(self, near: Path | str, far: Path, purpose: str = "relay") -> None:
+        text = f"unix:{near}" if isinstance(near, Path) else near
+        self._near = Address(text, purpose, Settings())
+        self._listener = self._near.listen()
+        self.address = address_of(self._listener)
         self.sessions = 0
         """How many sessions have had an answer from the far end."""
         self._far = far
         self._passing = threading.Event()
         self._passing.set()
-        self._listener = socket.create_server(str(near), family=socket.AF_UNIX)
         threading.Thread(target=self._accept, name="routefw-relay", daemon=True).start()
 
     def set_silent(self, silent: bool) -> None:
@@ -28,6 +33,7 @@ class Relay:
     def close(self) -> None:
         self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+        self._near.remove()
         self._passing.set()
 
     def _accept(self) -> None:
@@ -40,11 +46,11 @@ class Relay:
         self._passing.wait()
         with contextlib.suppress(OSError), near, socket.socket(socket.AF_UNIX) as far:
             far.connect(str(self._far))
+            there = threading.Thread(target=self._pass_on, args=(near, far), daemon=True)
+            there.start()
             self.sessions += bool(far.recv(1, socket.MSG_PEEK))
-            back = threading.Thread(target=self._pass_on, args=(far, near), daemon=True)
-            back.start()
-            self._pass_on(near, far)
-            back.join()
+            self._pass_on(far, near)
+            there.join()
 
     def _pass_on(self, source: socket.socket, target: socket.socket) -> None:
         with contextlib.suppress(OSError):

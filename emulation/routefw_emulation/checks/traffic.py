@@ -56,7 +56,8 @@ class Adaptation(NamedTuple):
     """What the controller decided at the end of an interval, and why."""
 
     time_s: float
-    changed: bool
+    outcome: str
+    """``adapted``, ``kept``, or ``failed`` if the method did."""
     reason: str
 
 
@@ -97,7 +98,7 @@ class Traffic:
             self._link_table(),
             self._trunk_table(),
             Table("Timeline, Mbit/s", (*columns, "delivered"), periods if len(periods) > 1 else ()),
-            Table("The controller's decisions", ("at, s", "new plan", "reason"), decisions),
+            Table("The controller's decisions", ("at, s", "plan", "reason"), decisions),
         ]
 
     def _link_table(self) -> Table:

@@ -22,6 +22,18 @@ def judge_changes(run: Run) -> Iterator[tuple[Disturbance, Check]]:
         before = change.routing
 
 
+def check_decisions(run: Run) -> Check:
+    name = "load: adaptation"
+    if not run.decisions:
+        reason = "the load ended before the controller's first decision; raise --duration"
+        return Check(name, "", "inconclusive", reason=reason)
+    verdicts = [
+        f"at {time_s:.1f} s {reason}" if outcome == "failed" else None
+        for time_s, outcome, reason in run.decisions
+    ]
+    return Check.counting(name, "intervals in which the method ran and was judged", verdicts)
+
+
 def _judge(run: Run, change: Change, before: Routing) -> tuple[Disturbance, Check]:
     """Only trunks that no full queue and no meter touched can tell what the change itself cost."""
     start_s, end_s = change.at_s - SETTLING_S, change.settled_s + SETTLING_S

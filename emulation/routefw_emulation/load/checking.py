@@ -9,10 +9,10 @@ from routefw.model import Plan
 from routefw_emulation.backends.base import UnsupportedError
 from routefw_emulation.checks.check import Check, Witness
 from routefw_emulation.checks.result import Comparison, Emulation
-from routefw_emulation.load.changes import judge_changes
+from routefw_emulation.load.changes import check_decisions, judge_changes
 from routefw_emulation.load.judging import TOLERANCE, Judge
 from routefw_emulation.load.lateness import late_packets
-from routefw_emulation.load.playing import Player, Run
+from routefw_emulation.load.playing import ADAPTATION, Player, Run
 from routefw_emulation.load.stretches import Stretch, stretches_of
 from routefw_emulation.load.summary import summarise
 from routefw_emulation.load.timetable import Timetable
@@ -60,6 +60,8 @@ def _judge(run: Run, result: Emulation) -> list[Check]:
     for disturbance, check in judge_changes(run):
         result.faults.append(disturbance)
         checks.append(check)
+    if run.timetable.adapt_s:
+        checks.append(check_decisions(run))
     doubt = _doubt(run, stretches, late_share)
     return [check.doubted(doubt) for check in checks] if doubt else checks
 
@@ -70,8 +72,9 @@ def _doubt(run: Run, stretches: Sequence[Stretch], late_share: float) -> str | N
         return (
             f"the machine could not keep up: it held up {late_share:.0%} of the packets; {_ADVICE}"
         )
-    if run.changes and stretches[-1].routing is not run.changes[-1].routing:
-        return f"the load ended before {run.changes[-1].name} had been dealt with"
+    for change in run.changes:
+        if change.name != ADAPTATION and change.settled_s > stretches[-1].start_s:
+            return f"the load ended before {change.name} had been dealt with"
     if not run.is_complete:
         return f"the machine could not keep up: the sender fell behind and gave up; {_ADVICE}"
     return None

@@ -19,13 +19,18 @@ from routefw_emulation.checks.queueing import has_both_classes, priority_classes
 from routefw_emulation.checks.recovery import event_name
 from routefw_emulation.checks.traffic import Adaptation
 from routefw_emulation.load.forecast import Routing, shapes_of
-from routefw_emulation.load.schedule import Schedule, draw_schedule
+from routefw_emulation.load.schedule import LEAD_S, Schedule, draw_schedule
 from routefw_emulation.load.timetable import Timetable
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.traffic.offering import Offering, Record
 
-_TICK_S = 0.05
+_TICK_S = 0.1
 _LEAST_CALM_S = 2.0
+_AFTERMATH_S = 0.5
+_EVENTS_READ = 50
+_OUTCOMES = {"plan-adapted": "adapted", "plan-kept": "kept", "update-failed": "failed"}
+
+ADAPTATION = "adaptation"
 
 
 class Change(NamedTuple):
@@ -71,6 +76,8 @@ class Player:
         self._bed, self._timetable, self._plans = bed, timetable, plans
         self._changes: list[Change] = []
         self._decisions: list[Adaptation] = []
+        self._calm_s = self._decided_s = -LEAD_S
+        self._events_read = 0
 
     def play(self) -> Run:
         """The testbed is left as it was found."""
@@ -101,12 +108,15 @@ class Player:
             self._offering as offering,
         ):
             with self._counting(links) as readings:
+                if timetable.adapt_s:
+                    # Only now, or the first interval would begin before the traffic.
+                    self._apply(timetable.plan)
                 for step, at_s in zip(steps, _times_s(steps), strict=True):
                     if self._wait_until(at_s):
                         self._bring_about(step)
                 is_complete = self._wait_until(timetable.duration_s)
                 end_s = offering.now_s()
-                time.sleep(2 * _TICK_S)
+                self._wait_until(end_s + _AFTERMATH_S)
                 offering.stop()
             links.drain()
             record = offering.record()
@@ -117,26 +127,48 @@ class Player:
     def _wait_until(self, time_s: float) -> bool:
         """Longer, if the last change has had no time to show. False if the sender has stopped."""
         offering, total_s = self._offering, self._timetable.duration_s
-        if self._changes:
-            time_s = max(time_s, self._changes[-1].settled_s + _LEAST_CALM_S)
-        while offering.sending and (left_s := time_s - offering.now_s()) > 0:
-            self._bed.progress(f"under load, {max(offering.now_s(), 0):.0f} of {total_s:.0f} s")
+        while offering.sending and (left_s := max(time_s, self._calm_s) - offering.now_s()) > 0:
+            now_s = min(max(offering.now_s(), 0), total_s)
+            self._bed.progress(f"under load, {now_s:.0f} of {total_s:.0f} s")
             time.sleep(min(left_s, _TICK_S))
+            if self._timetable.adapt_s and self._bed.controller_running:
+                self._read_decisions(self._timetable.adapt_s)
         return offering.sending
+
+    def _read_decisions(self, interval_s: float) -> None:
+        for event in self._bed.controller.history(_EVENTS_READ).events:
+            time_s = event.time_s - self._offering.zero_s
+            if event.sequence <= self._events_read or time_s < -LEAD_S:
+                continue
+            self._events_read = event.sequence
+            if outcome := _OUTCOMES.get(event.kind):
+                self._decisions.append(Adaptation(time_s, outcome, event.detail))
+                # The event comes when the plan is in. It may have been begun as its interval ended.
+                begun_s, self._decided_s = min(time_s, self._decided_s + interval_s), time_s
+                if outcome == "adapted":
+                    self._note(ADAPTATION, begun_s, time_s)
+
+    def _apply(self, plan: Plan) -> None:
+        self._bed.apply(plan, adapt_s=self._timetable.adapt_s or 0.0)
+        self._decided_s = self._offering.now_s()
+
+    def _note(self, name: str, at_s: float, settled_s: float, links: tuple[int, ...] = ()) -> None:
+        settled_s = max([settled_s, *(change.settled_s for change in self._changes[-1:])])
+        routing = Routing(self._expected.read_controller())
+        self._changes.append(Change(name, at_s, settled_s, links, routing))
 
     def _bring_about(self, step: Step) -> None:
         bed, (fault, begins), at_s = self._bed, step, self._offering.now_s()
         bed.progress(name := event_name(*step))
         if fault.kind == "replan":
             first = self._timetable.plan
-            bed.apply(self._plans[fault.target].carried_over(first.scenario) if begins else first)
+            self._apply(self._plans[fault.target].carried_over(first.scenario) if begins else first)
         else:
             (bed.fail if begins else bed.repair)(fault)
         bed.settle()
-        settled_s, routing = self._offering.now_s(), Routing(self._expected.read_controller())
-        self._changes.append(
-            Change(name, at_s, settled_s, fault.links(bed.wiring.network), routing)
-        )
+        settled_s = self._offering.now_s()
+        self._note(name, at_s, settled_s, fault.links(bed.wiring.network))
+        self._calm_s = settled_s + _LEAST_CALM_S
 
     @contextmanager
     def _counting(self, links: ShapedLinks) -> Iterator[list[tuple[float, Ints]]]:
@@ -145,7 +177,7 @@ class Player:
         def count() -> None:
             while True:
                 readings.append((self._offering.now_s(), links.counts()[:, DROPPED]))
-                if stop.wait(2 * _TICK_S):
+                if stop.wait(_TICK_S):
                     return
 
         with ThreadPoolExecutor(1, "routefw-counter") as counter:

@@ -9,7 +9,7 @@ import numpy as np
 
 from routefw.model import Fault, InputError, Network, Plan, Scenario
 from routefw.model.arrays import Floats
-from routefw.routing import routes_in_force
+from routefw.routing import find_method, routes_in_force
 from routefw_emulation.scaling import horizon_s, sooner, spread
 from routefw_emulation.traffic.offering import FRAME_MBIT
 
@@ -45,8 +45,6 @@ def load_asked(
             raise InputError(f"{flag} is for a run under load; add --traffic")
         if value is not None and not least <= value < math.inf:
             raise InputError(f"under load, {flag} must be {least:g} {unit} or more, not {value:g}")
-    if adapt_s:
-        raise InputError("the controller cannot adapt a plan yet")
     return load if traffic else None
 
 
@@ -57,6 +55,10 @@ class Timetable:
     """
 
     def __init__(self, plan: Plan, faults: Iterable[Fault], load: Load) -> None:
+        if load.adapt_s and not plan.method:
+            raise InputError("the plan names no method to adapt it with; give --method")
+        if load.adapt_s:
+            find_method(plan.method)
         scenario = self.scenario = plan.scenario.replace(faults=faults)
         self.adapt_s = load.adapt_s
         self.duration_s = load.duration_s or _default_duration_s(scenario, load.adapt_s)
