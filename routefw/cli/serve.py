@@ -62,6 +62,9 @@ def serve(
     tls: TlsFiles,
     listen: Annotated[str, _address("For the gRPC API.")] = "127.0.0.1:50051",
     openflow: Annotated[str, _address("For switches.")] = "127.0.0.1:6653",
+    pcep: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="For routers; their usual port is 4189.")
+    ] = None,
     metrics: Annotated[str | None, _address("For Prometheus.")] = None,
     web: Annotated[str | None, _address("For a live page, in a browser.")] = None,
     web_host: Annotated[
@@ -99,6 +102,7 @@ def serve(
         openflow=openflow,
         metrics=metrics,
         web=web,
+        pcep=pcep,
         web_hosts=tuple(web_host or ()),
         database=database,
         tls=tls.resolve(),
@@ -128,6 +132,7 @@ def serve(
             "openflow": server.openflow_address,
             "metrics": server.metrics_address,
             "web": server.web_address,
+            "pcep": server.pcep_address,
         }
         log.info("serving %s", ", ".join(f"{k} on {v}" for k, v in addresses.items() if v))
         if as_json:

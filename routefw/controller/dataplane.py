@@ -29,8 +29,12 @@ class Condition(NamedTuple):
     problem: str = ""
 
 
+UNREPORTED = Condition("unknown")
+"""Nothing is known to be wrong: the protocol does not say."""
+
+
 class Device(NamedTuple):
-    """A switch, with the fields of the API's ``SwitchStatus``."""
+    """A switch or a router, with the fields of the API's ``SwitchStatus``."""
 
     name: str
     dpid: int
@@ -42,6 +46,29 @@ class Device(NamedTuple):
     meters: int = 0
     problem: str = ""
     warning: str = ""
+    router_id: str = ""
+    policies: int = 0
+
+
+class Reported(NamedTuple):
+    """A policy that a router has or should have, with the fields of the API's ``PolicyStatus``.
+
+    ``demand`` is the position of its trunk's, and ``instead`` the segments that it has been given
+    if the plan's own routes do not fit.
+    """
+
+    router: str
+    name: str
+    target: str
+    color: int
+    labels: tuple[int, ...]
+    planned_labels: tuple[int, ...]
+    state: str
+    problem: str = ""
+    ours: bool = True
+    connection: str = ""
+    demand: int | None = None
+    instead: tuple[int, ...] = ()
 
 
 class Counters(NamedTuple):
@@ -107,7 +134,15 @@ class Change(Protocol):
 
 
 class DataPlane(Protocol):
-    """The switches. The methods down to ``counters`` are reads, which wait for no change."""
+    """Switches or routers. The methods down to ``counters`` are reads, which wait for no change."""
+
+    @property
+    def encodings(self) -> Mapping[str, str]:
+        """Each name that a client may give, and the encoding that it stands for here."""
+
+    @property
+    def classifies(self) -> bool:
+        """Whether it says which packets take a path. Without that, sites and matches are moot."""
 
     @property
     def labels(self) -> int: ...
@@ -121,6 +156,8 @@ class DataPlane(Protocol):
         """Why it has no counters, or ``""`` if it has."""
 
     def devices(self, layout: Layout | None) -> list[Device]: ...
+
+    def policies(self) -> list[Reported]: ...
 
     def links(self, layout: Layout, only: Iterable[int] | None = None) -> list[Condition]:
         """By link id, or for ``only`` these."""
@@ -144,6 +181,12 @@ class DataPlane(Protocol):
 
     def check(self, intent: Intent, wait_s: float, wanted: Wanted, *, is_new: bool) -> list[str]:
         """Raise unless the network is as the intent has it. Returns warnings."""
+
+    def caveats(self, intent: Intent) -> list[str]:
+        """What the network does not do of an intent, or would not."""
+
+    def expect(self, scenario: Scenario) -> None:
+        """A plan for this scenario may follow."""
 
     def check_ingress(self, layout: Layout, node: str) -> None:
         """Raise if a connection cannot enter at this node."""

@@ -15,17 +15,21 @@ _BACKLOG = 1024
 class Address:
     """``HOST:PORT``, a bare port on loopback, or ``unix:PATH``."""
 
-    def __init__(self, text: str, purpose: str, settings: Settings) -> None:
+    def __init__(
+        self, text: str, purpose: str, settings: Settings, *, has_tls: bool = True
+    ) -> None:
         self._where = f'{purpose} address "{text}"'
         self.path = Path(text.removeprefix("unix:")) if text.startswith("unix:") else None
         self._family = socket.AF_UNIX
         self._place: Any = str(self.path)
         if self.path is None:
             self._resolve(text)
-            if not (ip_address(self._place[0]).is_loopback or settings.tls or settings.insecure):
+            is_safe = ip_address(self._place[0]).is_loopback or (has_tls and settings.tls)
+            if not (is_safe or settings.insecure):
+                secure = "Give --tls-cert, --tls-key and --tls-ca, or else"
                 raise InputError(
                     f"{self._where} is beyond loopback, where anyone could take over the network. "
-                    "Give --tls-cert, --tls-key and --tls-ca, or else --insecure"
+                    f"{secure if has_tls else f'{purpose} has no TLS here, so it needs'} --insecure"
                 )
 
     def _resolve(self, text: str) -> None:

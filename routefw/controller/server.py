@@ -23,6 +23,7 @@ from routefw.controller.northbound.requests import Requests
 from routefw.controller.northbound.service import Service
 from routefw.controller.northbound.web.page import live_page
 from routefw.controller.openflow.driver import OpenFlow
+from routefw.controller.pcep.driver import Pcep
 from routefw.controller.settings import Settings
 from routefw.model import InputError
 
@@ -36,6 +37,7 @@ class Server:
     openflow_address: str
     metrics_address: str | None = None
     web_address: str | None = None
+    pcep_address: str | None = None
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -59,6 +61,7 @@ class Server:
         openflow = Address(settings.openflow, "OpenFlow", settings)
         scraped = Address(settings.metrics, "metrics", settings) if settings.metrics else None
         viewed = Address(settings.web, "web", settings) if settings.web else None
+        pcep = Address(settings.pcep, "PCEP", settings, has_tls=False) if settings.pcep else None
         tls = settings.tls.server_context() if settings.tls else None
         store = Store(settings.database)
         cleanup.callback(store.close)
@@ -66,7 +69,9 @@ class Server:
         self.openflow_address = address_of(listener)
         background = Background()
         controller = Controller(settings, store, background, lambda s: OpenFlow(s, background))
-        switches = cast(OpenFlow, controller.state.plane)
+        switches = cast(OpenFlow, controller.state.switches)
+        routers = Pcep(controller.state, controller.admissions, background) if pcep else None
+        controller.state.routers = routers
         # Stopping leaves the switches as they are: they go on forwarding.
         cleanup.callback(background.join)
         cleanup.callback(switches.app.close)
@@ -74,6 +79,9 @@ class Server:
         cleanup.callback(background.stopping.set)
         controller.start()
         switches.start()
+        if pcep and routers:
+            self.pcep_address = address_of(calls := self._listen(pcep))
+            cleanup.callback(routers.start(calls).close)
         metrics = Metrics(controller)
         if scraped:
             self.metrics_address = self._serve_http(scraped, metrics.handler(), tls)

@@ -33,7 +33,7 @@ class Settings:
     settle_s: float = 0.5
     """How long an old route stays after the ingress has left it."""
     switch_timeout_s: float = 15.0
-    """A switch that is silent for this long is disconnected."""
+    """A switch that is silent for this long is disconnected. A router has as long to confirm."""
     admit_timeout_s: float = 10.0
     plan_timeout_s: float = 600.0
     max_message_mb: int = 64
@@ -45,6 +45,8 @@ class Settings:
     """The live page, over HTTP."""
     web_hosts: tuple[str, ...] = ()
     """Names that the page answers to, besides its address and this machine's name."""
+    pcep: str | None = None
+    """For routers, which are known by their addresses. PCEP's own port is 4189."""
 
     def __post_init__(self) -> None:
         require_amount(self.audit_interval_s, "the audit interval")
@@ -55,5 +57,7 @@ class Settings:
                 require_amount(seconds, f"the {what} timeout", positive=True)
         require_amount(self.keepalive_s, "the keepalive interval", positive=True)
         require_amount(self.max_pending, "the limit on pending requests", positive=True)
+        if self.pcep and self.pcep.startswith("unix:"):
+            raise InputError(f'PCEP address "{self.pcep}": routers need HOST:PORT')
         if not 1 <= self.max_message_mb < 2048:
             raise InputError(f"the message limit is from 1 to 2047 MB, not {self.max_message_mb}")

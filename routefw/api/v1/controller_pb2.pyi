@@ -160,7 +160,9 @@ class ApplyPlanRequest(_message.Message):
     plan_json: _builtins.bytes
     """Empty for the candidate that ComputePlan made last."""
     encoding: _builtins.str
-    """"mpls" (the default), "sr" or "flow"."""
+    """For switches "mpls" (the default), "sr" or "flow". For routers "sr-te", which the first two
+    also mean there, or "sr-te-fit".
+    """
     admitted_only: _builtins.bool
     """Drop the packets of a service with calls unless they belong to an admitted connection."""
     wait_s: _builtins.float
@@ -266,7 +268,7 @@ Global___UpdatePathsRequest: _TypeAlias = UpdatePathsRequest  # noqa: Y015
 
 @_typing.final
 class Change(_message.Message):
-    """What a request did to the switches. The counts are of flows, groups and meters."""
+    """What a request did to the switches. The counts are of flows, groups and meters, or policies."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -453,6 +455,7 @@ class Connection(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    COLOR_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     target: _builtins.str
@@ -464,6 +467,8 @@ class Connection(_message.Message):
     """"up", "backup", "down" or "unknown"."""
     problem: _builtins.str
     """Why it is not up, or has not left a drained link."""
+    color: _builtins.int
+    """On routers: the colour of its policy, unless the router asked for it and chose its own."""
     @_builtins.property
     def match(self) -> Global___Match: ...
     @_builtins.property
@@ -484,10 +489,11 @@ class Connection(_message.Message):
         links: _abc.Iterable[_builtins.int] | None = ...,
         state: _builtins.str = ...,
         problem: _builtins.str = ...,
+        color: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "match", b"match", "vpn", b"vpn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "duplex", b"duplex", "effective_mbps", b"effective_mbps", "id", b"id", "links", b"links", "match", b"match", "problem", b"problem", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vpn", b"_vpn", "color", b"color", "duplex", b"duplex", "effective_mbps", b"effective_mbps", "id", b"id", "links", b"links", "match", b"match", "problem", b"problem", "service", b"service", "source", b"source", "state", b"state", "target", b"target", "vpn", b"vpn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__vpn: _TypeAlias = _typing.Literal["vpn"]  # noqa: Y015
     _WhichOneofArgType__vpn: _TypeAlias = _typing.Literal["_vpn", b"_vpn"]  # noqa: Y015
@@ -740,6 +746,7 @@ class Status(_message.Message):
     SITES_FIELD_NUMBER: _builtins.int
     ADAPT_S_FIELD_NUMBER: _builtins.int
     MARGIN_FIELD_NUMBER: _builtins.int
+    POLICIES_FIELD_NUMBER: _builtins.int
     settled: _builtins.bool
     """No repair, reroute or deletion is under way or waiting."""
     revision: _builtins.int
@@ -763,6 +770,10 @@ class Status(_message.Message):
     def connections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Connection]: ...
     @_builtins.property
     def sites(self) -> _containers.RepeatedCompositeFieldContainer[Global___SiteStatus]: ...
+    @_builtins.property
+    def policies(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyStatus]:
+        """On routers, whose reports also give the states of trunks and connections. Not if `brief`."""
+
     def __init__(
         self,
         *,
@@ -780,10 +791,11 @@ class Status(_message.Message):
         sites: _abc.Iterable[Global___SiteStatus] | None = ...,
         adapt_s: _builtins.float = ...,
         margin: _builtins.float = ...,
+        policies: _abc.Iterable[Global___PolicyStatus] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt_s", b"adapt_s", "admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "margin", b"margin", "method", b"method", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "sites", b"sites", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt_s", b"adapt_s", "admitted_only", b"admitted_only", "connections", b"connections", "encoding", b"encoding", "labels", b"labels", "links", b"links", "margin", b"margin", "method", b"method", "policies", b"policies", "revision", b"revision", "scenario", b"scenario", "settled", b"settled", "sites", b"sites", "switches", b"switches", "trunks", b"trunks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -803,6 +815,8 @@ class SwitchStatus(_message.Message):
     PROBLEM_FIELD_NUMBER: _builtins.int
     SUSPECT_FIELD_NUMBER: _builtins.int
     WARNING_FIELD_NUMBER: _builtins.int
+    ROUTER_ID_FIELD_NUMBER: _builtins.int
+    POLICIES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Empty for a switch that is not in the inventory."""
     dpid: _builtins.int
@@ -818,6 +832,10 @@ class SwitchStatus(_message.Message):
     """It is connected but has stopped answering. New routes go round it."""
     warning: _builtins.str
     """Such as that another switch claims its datapath id."""
+    router_id: _builtins.str
+    """Set for a router, which has policies instead of flows."""
+    policies: _builtins.int
+    """Those that it reports, ours or not."""
     def __init__(
         self,
         *,
@@ -831,14 +849,78 @@ class SwitchStatus(_message.Message):
         problem: _builtins.str = ...,
         suspect: _builtins.bool = ...,
         warning: _builtins.str = ...,
+        router_id: _builtins.str = ...,
+        policies: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["connected", b"connected", "dpid", b"dpid", "flows", b"flows", "groups", b"groups", "meters", b"meters", "name", b"name", "problem", b"problem", "ready", b"ready", "suspect", b"suspect", "warning", b"warning"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["connected", b"connected", "dpid", b"dpid", "flows", b"flows", "groups", b"groups", "meters", b"meters", "name", b"name", "policies", b"policies", "problem", b"problem", "ready", b"ready", "router_id", b"router_id", "suspect", b"suspect", "warning", b"warning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SwitchStatus: _TypeAlias = SwitchStatus  # noqa: Y015
+
+@_typing.final
+class PolicyStatus(_message.Message):
+    """A segment-routing policy that a router reports, or should."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROUTER_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    COLOR_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    PLANNED_LABELS_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    OURS_FIELD_NUMBER: _builtins.int
+    TRUNK_FIELD_NUMBER: _builtins.int
+    CONNECTION_FIELD_NUMBER: _builtins.int
+    router: _builtins.str
+    name: _builtins.str
+    target: _builtins.str
+    """A node, or else the endpoint's address."""
+    color: _builtins.int
+    """0 unless we initiated it."""
+    state: _builtins.str
+    """The router's word: "up", "going-up", "going-down" or "down". Or "missing" if it does not
+    report the policy, "wrong" if it reports other labels, and "unknown" while it is away.
+    """
+    problem: _builtins.str
+    ours: _builtins.bool
+    """Whether we initiated it or gave it its path. Others are left alone."""
+    trunk: _builtins.str
+    """The name of the trunk that it carries, or else the id of the connection."""
+    connection: _builtins.str
+    @_builtins.property
+    def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """As the router reports them, from the top of the stack down."""
+
+    @_builtins.property
+    def planned_labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        router: _builtins.str = ...,
+        name: _builtins.str = ...,
+        target: _builtins.str = ...,
+        color: _builtins.int = ...,
+        labels: _abc.Iterable[_builtins.int] | None = ...,
+        planned_labels: _abc.Iterable[_builtins.int] | None = ...,
+        state: _builtins.str = ...,
+        problem: _builtins.str = ...,
+        ours: _builtins.bool = ...,
+        trunk: _builtins.str = ...,
+        connection: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["color", b"color", "connection", b"connection", "labels", b"labels", "name", b"name", "ours", b"ours", "planned_labels", b"planned_labels", "problem", b"problem", "router", b"router", "state", b"state", "target", b"target", "trunk", b"trunk"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PolicyStatus: _TypeAlias = PolicyStatus  # noqa: Y015
 
 @_typing.final
 class LinkStatus(_message.Message):
@@ -936,11 +1018,13 @@ class TrunkStatus(_message.Message):
     service: _builtins.str
     vpn: _builtins.str
     state: _builtins.str
-    """"up", "backup", "degraded" (some of its routes are dead), "down", "unknown" or "unrouted"."""
+    """"up", "backup", "degraded" (some of its routes are dead), "down", "unknown" or "unrouted".
+    On routers also "going-up".
+    """
     admitted: _builtins.float
     """The part of its demand that the plan admits, from 0 to 1."""
     problem: _builtins.str
-    """Set if a dead edge port is what stops it."""
+    """Set if a dead edge port is what stops it, or its policy is not as planned."""
     @_builtins.property
     def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___RouteStatus]:
         """The routes that the ingress uses."""

@@ -14,7 +14,7 @@ from routefw.cli.groups import OptionGroup
 from routefw.cli.output import print_json
 
 if TYPE_CHECKING:
-    from routefw.api.v1.controller_pb2 import Match, SignalRequest
+    from routefw.api.v1.controller_pb2 import Connection, SignalRequest
 
 
 def _port(text: str) -> Any:
@@ -66,13 +66,16 @@ def admit(
     if remote.as_json:
         print_json({"ok": reply.admitted, **as_plain(reply)})
     elif reply.admitted:
-        print(printable(f"admitted {reply.connection.id}: {match_text(reply.connection.match)}"))
+        print(printable(f"admitted {reply.connection.id}: {steering(reply.connection)}"))
     else:
         print(printable(f"refused: {reply.reason}"))
     raise typer.Exit(0 if reply.admitted else 1)
 
 
-def match_text(match: "Match") -> str:
+def steering(connection: "Connection") -> str:
+    """What sends packets into a connection."""
+    if connection.color or not (match := connection.match).ListFields():
+        return f"colour {connection.color}" if connection.color else "the router's own policy"
     source = f"{match.source_address or '*'}:{match.source_port or '*'}"
     target = f"{match.target_address or '*'}:{match.target_port or '*'}"
     return f"{match.protocol or 'ip'} {source} → {target}"

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from routefw.cli.ctl.connections import match_text
+from routefw.cli.ctl.connections import steering
 from routefw.cli.ctl.remote import Remote, RequestId, Wait, adapting_text, as_plain, event_text
 from routefw.cli.output import print_json, progress, require_writable
 from routefw.cli.serve import parse_timeout
 from routefw.cli.source import Source
 
 if TYPE_CHECKING:
-    from routefw.api.v1.controller_pb2 import Status, SwitchStatus
+    from routefw.api.v1.controller_pb2 import PolicyStatus, Status, SwitchStatus
     from routefw.model import Table
 
 Cable = Annotated[str, typer.Argument(metavar="A,B", help="Or A,B#2 for one of parallel cables.")]
@@ -55,6 +55,14 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
             *(s.flows, s.groups, s.meters),
         )
         for s in reply.switches
+        if not s.router_id
+    ]
+    routers = [
+        (s.name, s.router_id, _switch_state(s), s.policies) for s in reply.switches if s.router_id
+    ]
+    policies = [
+        (p.router, p.target, p.color or None, p.state, " ".join(map(str, p.labels)), _use(p))
+        for p in reply.policies
     ]
     names = [link.name for link in reply.links]
     links = [(k.name, k.capacity_mbps, k.state, k.reserved_mbps) for k in reply.links]
@@ -69,10 +77,10 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
         for t in reply.trunks
     ]
     connections = [
-        (c.id, c.effective_mbps, c.state, match_text(c.match), " ".join(names[k] for k in c.links))
+        (c.id, c.effective_mbps, c.state, steering(c), " ".join(names[k] for k in c.links))
         for c in reply.connections
     ]
-    for table in (
+    tables = [
         Table(
             "Switches", ("Switch", "Datapath id", "State", "Flows", "Groups", "Meters"), switches
         ),
@@ -80,12 +88,26 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
         Table("Edge ports", ("Switch", "Port", "State", "Sites"), sites),
         Table("Trunks", ("Trunk", "Service", "State", "Routes"), trunks),
         Table("Connections", ("Connection", "Mbit/s", "State", "Match", "Route"), connections),
-    ):
+    ]
+    if routers:  # They say nothing of ports, and their policies say all there is of trunks.
+        drained = [row for row in links if row[2] == "drained"]
+        tables = [
+            Table("Routers", ("Router", "Router id", "State", "Policies"), routers),
+            Table("Policies", ("Router", "To", "Colour", "State", "Labels", "For"), policies),
+            *([tables[1]._replace(title="Drained links", rows=drained)] if drained else []),
+            *([tables[0]] if switches else []),
+            tables[-1],
+        ]
+    for table in tables:
         yield _summed_up(table, everything)
     if problems := list(_problems(reply)):
         shown = problems if everything else problems[:_LISTED]
         note = "" if shown == problems else "--all lists the rest."
         yield Table(f"Problems: {len(problems)}", ("Where", "What"), shown, note)
+
+
+def _use(policy: "PolicyStatus") -> str:
+    return policy.trunk or policy.connection or policy.name + " (not ours)" * (not policy.ours)
 
 
 def _switch_state(switch: "SwitchStatus") -> str:
@@ -97,7 +119,9 @@ def _switch_state(switch: "SwitchStatus") -> str:
 def _problems(reply: "Status") -> Iterator[tuple[str, str]]:
     for switch in reply.switches:
         for text in filter(None, (switch.problem, switch.warning)):
-            yield f"switch {switch.name or f'{switch.dpid:016x}'}", text
+            kind = "router" if switch.router_id else "switch"
+            yield f"{kind} {switch.name or f'{switch.dpid:016x}'}", text
+    yield from ((f"policy for {_use(p)}", p.problem) for p in reply.policies if p.problem)
     yield from ((f"link {link.name}", link.problem) for link in reply.links if link.problem)
     yield from ((f"site at {site.node}", site.problem) for site in reply.sites if site.problem)
     yield from ((f"connection {c.id}", c.problem) for c in reply.connections if c.problem)

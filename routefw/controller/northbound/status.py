@@ -5,10 +5,11 @@ from functools import cache, partial
 
 from routefw.api.v1 import controller_pb2 as pb
 from routefw.controller.controller import Controller
-from routefw.controller.dataplane import Condition, Device, worst
+from routefw.controller.dataplane import UNREPORTED, Condition, Device, worst
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent
+from routefw.controller.northbound.policies import add_policies, judge_connections
 from routefw.controller.northbound.trunks import at_ends, route_state, trunk_statuses
 from routefw.controller.steps.sites import end_condition, ends_of
 from routefw.controller.steps.state import Snapshot, State
@@ -18,7 +19,9 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
     """It waits for no change. ``settled`` is claimed only if it held from start to end."""
     state, plane, settled = controller.state, controller.state.plane, controller.settled
     snapshot = state.snapshot(connections=not brief)
-    devices = plane.devices(snapshot.intent.layout if snapshot else None)
+    layout = snapshot.intent.layout if snapshot else None
+    planes = filter(None, (state.switches, state.routers))
+    devices = [d for each in planes for d in each.devices(layout if each is plane else None)]
     status = pb.Status(labels=plane.labels)
     status.switches.extend(pb.SwitchStatus(**device._asdict()) for device in devices)
     if snapshot:
@@ -38,6 +41,8 @@ def status_of(controller: Controller, *, brief: bool) -> pb.Status:
             judged_connection(state, intent, connection, conditions, reasons.get(connection.id, ""))
             for connection in snapshot.connections
         )
+        if not brief and state.intent is intent:
+            add_policies(status, intent, plane.policies())
         settled = settled and state.intent is intent
     status.settled = settled and controller.settled
     return status
@@ -59,7 +64,9 @@ def judged_connection(
 def admitted_status(state: State, connection: Connection) -> pb.Connection:
     layout, links = state.require_plan().layout, connection.decision.links
     conditions = state.plane.links(layout, links)
-    return connection_status(connection, worst(*(health for health, _ in conditions)))
+    status = connection_status(connection, worst(*(health for health, _ in conditions)))
+    judge_connections([status], state.plane.policies())
+    return status
 
 
 def connection_status(connection: Connection, state: str) -> pb.Connection:
@@ -98,10 +105,11 @@ def link_statuses(snapshot: Snapshot, conditions: list[Condition]) -> Iterator[p
     network, drained = snapshot.intent.layout.network, snapshot.intent.drained
     weights = snapshot.intent.plan.igp_weights.tolist()
     for link, (health, problem) in zip(network.links, conditions, strict=True):
+        sound = health == "up" or (health, problem) == UNREPORTED
         yield pb.LinkStatus(
             id=link.id,
             name=network.label(link.id),
-            state="drained" if link.id in drained and health == "up" else health,
+            state="drained" if link.id in drained and sound else health,
             capacity_mbps=link.capacity_mbps,
             reserved_mbps=snapshot.reserved_bps[link.id] / 1e6,
             problem=problem,

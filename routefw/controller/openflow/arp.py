@@ -57,7 +57,7 @@ class HostWatch:
         return view
 
     def hear(self, packet: PacketIn) -> None:
-        frame, intent = read_frame(packet.frame), self._state.intent
+        frame, intent = read_frame(packet.frame), self._state.switch_intent
         if not (frame and intent):
             return
         neighbours = self._neighbours(intent)
@@ -105,7 +105,7 @@ class HostWatch:
 
     def follow(self) -> None:
         """Do what is due. Call it often."""
-        now, intent = time.monotonic(), self._state.intent
+        now, intent = time.monotonic(), self._state.switch_intent
         if intent is None or now < self._turn_at:
             return
         self._turn_at = now + _TURN_S

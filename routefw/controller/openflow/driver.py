@@ -15,6 +15,7 @@ from routefw.controller.dataplane import (
     Device,
     Offered,
     Outcome,
+    Reported,
     Tally,
 )
 from routefw.controller.errors import LimitError, NotReadyError, refuse_if_any
@@ -27,6 +28,7 @@ from routefw.controller.openflow.cabling import HOST_MTU, Cabling, Port
 from routefw.controller.openflow.change import Apply, ConnectionChange, Reroute
 from routefw.controller.openflow.compiler.numbers import Numbers
 from routefw.controller.openflow.compiler.pipeline import (
+    ENCODINGS,
     compile_connection,
     compile_plan,
     encoding_named,
@@ -48,6 +50,7 @@ _COUNTERS_PATIENCE_S = 0.1
 
 class OpenFlow:
     uncounted = ""
+    classifies = True
 
     def __init__(self, state: State, background: Background) -> None:
         self.app = RoutingApp(self, min(state.settings.switch_timeout_s, LONGEST_WAIT_S))
@@ -98,8 +101,12 @@ class OpenFlow:
     def _follow_cables(self) -> None:
         self._cabling.stirred.wait(TICK_S)
         self._cabling.stirred.clear()
-        if intent := self._state.intent:
+        if intent := self._state.switch_intent:
             self._cabling.follow(intent.layout, _mtu(intent))
+
+    @property
+    def encodings(self) -> Mapping[str, str]:
+        return {name: name for name in ENCODINGS}
 
     @property
     def labels(self) -> int:
@@ -115,6 +122,9 @@ class OpenFlow:
             _device(nodes.get(dpid, ""), dpid, switches.get(dpid))
             for dpid in [*nodes, *sorted(switches.keys() - nodes.keys())]
         ]
+
+    def policies(self) -> list[Reported]:
+        return []
 
     def links(self, layout: Layout, only: Iterable[int] | None = None) -> list[Condition]:
         hops = layout.hops if only is None else [layout.hops[link] for link in only]
@@ -190,6 +200,12 @@ class OpenFlow:
         relied_on = set(old.layout.hops if old else ())
         fresh = [link for link in links if layout.hops[link] not in relied_on]
         refuse_if_any(self.absent(intent.needed) or [*self._cabling.faults(layout, fresh).values()])
+
+    def caveats(self, intent: Intent) -> list[str]:
+        return []
+
+    def expect(self, scenario: Scenario) -> None:
+        """Any switch may connect at any time."""
 
     def check_ingress(self, layout: Layout, node: str) -> None:
         switch = self._fabric.known(layout.dpids[node])

@@ -31,7 +31,7 @@ class Upkeep:
 
     @property
     def busy(self) -> bool:
-        sweeping = self._sweep_at and self._state.intent
+        sweeping = self._sweep_at and self._state.switch_intent
         return bool(self._taking_on or self._fabric.retiring or sweeping)
 
     def beat(self) -> None:
@@ -73,7 +73,7 @@ class Upkeep:
         threading.Thread(target=run, daemon=True).start()
 
     def _take_on(self, switch: Switch, event: str) -> None:
-        state, intent = self._state, self._state.intent
+        state, intent = self._state, self._state.switch_intent
         node = intent.layout.nodes.get(switch.id) if intent else None
         switch.name = f'"{node}"' if node else f"{switch.id:016x}"
         try:
@@ -112,7 +112,7 @@ class Upkeep:
 
     def tidy(self) -> None:
         """Delete retired paths and strays whose time has come."""
-        if self._fabric.retiring or (self._sweep_at and self._state.intent):
+        if self._fabric.retiring or (self._sweep_at and self._state.switch_intent):
             with self._state.lock:
                 self._fabric.collect()
                 if self._sweep_at:
@@ -120,7 +120,7 @@ class Upkeep:
 
     def _sweep(self) -> Tally:
         # With no plan of our own, rules with our cookie may be another database's.
-        intent, due = self._state.intent, (self._sweep_at or 0) <= time.monotonic()
+        intent, due = self._state.switch_intent, (self._sweep_at or 0) <= time.monotonic()
         if not (intent and due) or self._topology.in_doubt(intent.layout):
             return Tally()
         try:

@@ -81,9 +81,11 @@ class Admissions:
         for node, _ in ends:
             if node not in layout.dpids:
                 raise InputError(unknown("node", node, layout.dpids))
-            if (node, request.vpn) not in layout.sites:
+            if self._state.plane.classifies and (node, request.vpn) not in layout.sites:
                 vpn = "" if request.vpn is None else f' in VPN "{request.vpn}"'
                 raise InputError(f'node "{node}" has no site{vpn}')
+        if any(match) and not self._state.plane.classifies:
+            raise InputError("routers take no match: a connection has a colour to steer by instead")
         for (ingress, _), (egress, address) in (ends, ends[::-1])[: 1 + request.duplex]:
             if address and not _at_a_site(address, layout, egress, request.vpn):
                 raise InputError(f'{address} is not at a site of "{egress}"')
@@ -101,7 +103,8 @@ class Admissions:
 
     def _install(self, connection: Connection) -> Connection:
         state = self._state
-        for candidate in [connection] if any(connection.match) else self._with_ports(connection):
+        needs_port = state.plane.classifies and not any(connection.match)
+        for candidate in self._with_ports(connection) if needs_port else [connection]:
             change = state.plane.compile_connection(state.require_plan(), candidate)
             if not change.clashes():
                 state.install_connection(candidate, change)

@@ -20,6 +20,7 @@ class Candidates:
     def load_scenario(self, document: bytes) -> Scenario:
         scenario = scenario_from_json(document)
         self._state.store.save_documents(scenario=document, candidate=b"")
+        self._state.plane_for(scenario).expect(scenario)
         return scenario
 
     def _loaded(self) -> Scenario:
@@ -37,7 +38,7 @@ class Candidates:
     def discover(self, wait_s: float, wanted: Wanted) -> bytes:
         """The loaded scenario with the inventory that is found. It stays loaded with it."""
         scenario = self._loaded()
-        inventory = self._state.plane.discover(scenario, wait_s, wanted)
+        inventory = self._state.plane_for(scenario).discover(scenario, wait_s, wanted)
         document = scenario_to_json(scenario.replace(inventory=inventory))
         self.load_scenario(document)
         return document

@@ -15,9 +15,10 @@ from routefw.controller.steps.rerouting import Rerouting, document_of, failed_li
 from routefw.controller.steps.state import State, close_links
 from routefw.controller.waiting import Wanted, holding
 from routefw.formats import plan_from_json
-from routefw.model import InfeasibleError, InputError, PluginError
+from routefw.model import InfeasibleError, InputError, PluginError, unknown
 from routefw.model.route_arrays import ALTERNATE
 from routefw.routing import BoundMethod, Router
+from routefw.routing.policies import EXACT, FIT
 
 
 class Deployments:
@@ -42,11 +43,12 @@ class Deployments:
             return self._apply(earlier._replace(rolled_back_to=number), request_id, 0.0, wanted)
 
     def _apply(self, asked: Revision, request_id: str, wait_s: float, wanted: Wanted) -> Outcome:
-        state, plane, outcome = self._state, self._state.plane, Outcome()
+        state, outcome = self._state, Outcome()
 
         # Check.
         old = state.intent
         intent = self._with_links_as_they_are(self._intended(asked, request_id))
+        plane = state.plane
         is_new = old is None or old.revision is not intent.revision
         method = state.bind(intent.plan, outcome.warnings)
         outcome.warnings += self._check_adaptation(intent, method)
@@ -96,6 +98,7 @@ class Deployments:
                 handover = hand_over(state.connections.values(), state.intent, intent, router)
                 outcome.warnings += handover.problems
                 outcome.tally = state.plane.compile(intent).preview()
+            outcome.warnings += state.plane.caveats(intent)
         return outcome
 
     def _intended(self, asked: Revision, request_id: str) -> Intent:
@@ -103,12 +106,13 @@ class Deployments:
         asked = asked._replace(document=asked.document or self._state.store.document("candidate"))
         if not asked.document:
             raise NotReadyError("no plan is given, and none has been computed")
-        if old and old.revision.asks_the_same_as(asked):
+        if old and old.revision.asks_the_same_as(self._encoded(asked)):
             # The same plan keeps the routes that go round what is down, and those it adapted to.
             same = replace(old, request_id=request_id)
             return same if old.down else replace(same, plan=old.base, document=old.base_document)
-        revision = asked._replace(number=old.revision.number + 1 if old else 1, time_s=time.time())
-        plan = plan_from_json(revision.document)
+        plan, number = plan_from_json(asked.document), old.revision.number + 1 if old else 1
+        self._state.plane = self._state.plane_for(plan.scenario, asked.encoding)
+        revision = self._encoded(asked)._replace(number=number, time_s=time.time())
         return Intent(revision, plan, Layout(plan.scenario), plan, revision.document, request_id)
 
     def _check_adaptation(self, intent: Intent, method: BoundMethod) -> list[str]:
@@ -131,6 +135,17 @@ class Deployments:
                 "its alternates. Without adapting, it follows the calls that arrive"
             ]
         return []
+
+    def _encoded(self, asked: Revision) -> Revision:
+        state, name = self._state, asked.encoding
+        if name in state.plane.encodings:
+            return asked._replace(encoding=state.plane.encodings[name])
+        if name in (EXACT, FIT):
+            why = "the plan in force is on switches" if state.routers else "there is no --pcep"
+            raise InputError(f'the encoding "{name}" is for routers, and {why}')
+        if name in state.switches.encodings:
+            raise InputError(f'the encoding "{name}" is for switches, and the plan is on routers')
+        raise InputError(unknown("encoding", name, state.plane.encodings))
 
     def _with_links_as_they_are(self, intent: Intent) -> Intent:
         """Drains and failures follow the cables, whatever ids the new scenario gives them."""

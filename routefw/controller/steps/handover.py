@@ -9,6 +9,7 @@ from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.record import Intent
 from routefw.model import Path
 from routefw.routing import Router
+from routefw.routing.policies import EXACT, FIT
 
 
 @dataclass
@@ -68,14 +69,14 @@ def _same_links(old: Intent, new: Intent) -> dict[int, int]:
 
 
 def _changed_under(connection: Connection, old: Intent, new: Intent) -> str:
-    request = connection.request
-    if old.encoding != new.encoding:
+    request, on_routers = connection.request, new.encoding in (EXACT, FIT)
+    if old.encoding != new.encoding and not on_routers:
         return "changes the encoding"
     if not connection.decision.links:
         return "removes or recables a link"
     if old.layout.dscps[request.service] != new.layout.dscps.get(request.service):
         return f'changes service "{request.service}"'
-    for node in (request.source, request.target):
+    for node in () if on_routers else (request.source, request.target):
         if old.layout.sites[node, request.vpn] != new.layout.sites.get((node, request.vpn)):
             return f'changes the sites of "{node}"'
     return ""

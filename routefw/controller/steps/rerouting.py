@@ -117,6 +117,7 @@ class Rerouting:
             outcome.warnings += _stranded(state.require_plan())
             outcome.tally += self.healing.restore(None, wanted, on=links)
             outcome.warnings += self.healing.left_on(links)
+            outcome.warnings += state.plane.caveats(state.require_plan())
         return outcome
 
     @contextmanager

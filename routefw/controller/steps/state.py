@@ -13,7 +13,7 @@ from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.record import Intent
 from routefw.controller.intent.store import Store
 from routefw.controller.settings import Settings
-from routefw.model import InputError, Plan, PluginError
+from routefw.model import InputError, Plan, PluginError, Scenario
 from routefw.routing import Router
 
 
@@ -57,7 +57,24 @@ class State:
         self.recovering = False
         """Some switches have not been heard since the restart."""
         self._swapping = threading.Lock()
-        self.plane = protocol(self)
+        self.switches = self.plane = protocol(self)
+        self.routers: DataPlane | None = None
+        """With these too, ``plane`` is the one that the first plan was for."""
+
+    @property
+    def switch_intent(self) -> Intent | None:
+        """The intent, unless it is for routers."""
+        return self.intent if self.plane is self.switches else None
+
+    def plane_for(self, scenario: Scenario, encoding: str = "mpls") -> DataPlane:
+        """That of the plan in force. With none, the encoding decides, or else the inventory."""
+        if self.intent:
+            return self.plane
+        has_routers = scenario.inventory and scenario.inventory.routers
+        if self.routers and encoding in self.routers.encodings:
+            is_theirs = has_routers or encoding not in self.switches.encodings
+            return self.routers if is_theirs else self.switches
+        return self.switches
 
     def require_plan(self) -> Intent:
         if self.intent is None:
@@ -143,6 +160,10 @@ class State:
         if not (stored := self.store.intent()):
             return []
         intent, numbers = stored
+        if intent.encoding not in self.switches.encodings:
+            if self.routers is None:
+                raise InputError("its plan is in force on routers, so it needs --pcep")
+            self.plane = self.routers
         connections, warnings = list(self.store.connections()), list[str]()
         method = self.bind(intent.plan, warnings)
         router = Router(intent.plan, method)

@@ -25,7 +25,7 @@ class Nearest:
     def __init__(self, plan: Plan, domain: Domain, ways: Sequence[Way]) -> None:
         self._scenario, self._domain = plan.scenario, domain
         self.mbps: list[float] = (plan.scenario.demand_arrays.mbps * plan.arrays.admitted).tolist()
-        self._capacities = np.maximum(domain.network.capacities_mbps, 1e-9).tolist()
+        self._capacities: list[float] = np.maximum(domain.network.capacities_mbps, 1e-9).tolist()
         self._loads = [0.0] * len(self._capacities)
         self._steps = cache(self._steps_without)
         for way in ways:

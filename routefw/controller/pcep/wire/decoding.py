@@ -16,7 +16,7 @@ MAX_HOPS = 255
 MAX_BOUNDS = 32
 
 _NOT_CONSTRAINTS = {Class.RP, Class.END_POINTS, Class.ERO, Class.RRO, Class.LSP, Class.SRP}
-_ADVISORY = {21, Class.VENDOR}
+_ADVISORY = {Class.OBJECTIVE, Class.VENDOR}
 """An objective function is the method's to choose."""
 
 Objects = list[Object]
@@ -45,6 +45,9 @@ def _said(kind: int, objects: Objects) -> Iterator[m.Message]:
                 yield m.Update(_number(group, Class.SRP), _lsp(group)[0], _labels(group))
         case Type.INITIATE:
             yield from map(_initiate, _by_lsp(objects))
+        case Type.NOTIFICATION:
+            if (_body(objects, Class.NOTIFICATION) or b"").startswith(f.CANCELLED):
+                yield from (m.Cancel(_number([o], o.kind)) for o in objects if o.kind == Class.RP)
         case Type.KEEPALIVE:
             yield m.Keepalive()
         case Type.OPEN:
@@ -117,15 +120,17 @@ def _open(body: bytes) -> m.Open:
 
 def _errors(objects: Objects) -> Iterator[m.Error]:
     """One for each edit or request that is named, with the error that follows it."""
-    last = unpack_from("!2xBB", _needed(objects, Class.ERROR))
+    kind, value = unpack_from("!2xBB", _needed(objects, Class.ERROR))
     proposal = _body(objects, Class.OPEN)
     errors = []
     for each in reversed(objects):
         if each.kind == Class.ERROR:
-            last = unpack_from("!2xBB", each.body)
+            kind, value = unpack_from("!2xBB", each.body)
         elif each.kind in (Class.SRP, Class.RP):
-            errors.append(m.Error(*last, _number([each], Class.SRP), _number([each], Class.RP)))
-    yield from errors[::-1] or [m.Error(*last, propose=_open(proposal) if proposal else None)]
+            errors.append(
+                m.Error(kind, value, _number([each], Class.SRP), _number([each], Class.RP))
+            )
+    yield from errors[::-1] or [m.Error(kind, value, propose=_open(proposal) if proposal else None)]
 
 
 def _request(objects: Objects) -> m.Request:
@@ -155,9 +160,10 @@ def _constraints(objects: Objects) -> m.Constraints:
             flags, kind, value = unpack_from("!2xBBf", each.body)
             if flags & f.BOUND and each.mandatory:
                 bounds.append((kind, value))
+        elif each.kind == Class.LSPA and not any(each.body[:12]):
+            continue  # It has priorities alone, and no affinities.
         elif each.mandatory and each.kind not in _NOT_CONSTRAINTS | _ADVISORY:
-            if each.kind != Class.LSPA or any(each.body[:12]):  # Its affinities.
-                other = each.kind
+            other = each.kind
     amounts = bytes_per_s, *(value for _, value in bounds)
     if len(bounds) > MAX_BOUNDS or not all(0 <= amount < math.inf for amount in amounts):
         raise MalformedError("a bandwidth or bounds that make no sense")

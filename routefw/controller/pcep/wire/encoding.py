@@ -39,6 +39,9 @@ def encode(said: m.Message) -> bytes:
             rp = _rp(said.number, f.DUPLEX * said.duplex, segments=said.segments)
             ends = _ends(said.source, said.endpoint)
             return message(Type.REQUEST, rp, ends, *_constraints(said.constraints))
+        case m.Cancel():
+            notice = Object(Class.NOTIFICATION, f.CANCELLED)
+            return message(Type.NOTIFICATION, _rp(said.number), notice)
         case m.Report():
             return message(Type.REPORT, *_report(said))
         case m.Other():

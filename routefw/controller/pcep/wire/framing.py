@@ -20,6 +20,8 @@ HOP_IS_LABEL, HOP_LACKS_SID, HOP_LACKS_ADDRESS = 0x1, 0x4, 0x8
 DELEGATED, REMOVED, WANTED_UP, INITIATED = 0x1, 0x4, 0x8, 0x80
 UPDATES, INITIATES = 0x1, 0x4
 ANY_DEPTH, BOUND, REMOVE, DUPLEX = 0x1, 0x1, 0x1, 0x10
+CANCELLED = bytes([0, 0, 1, 1])
+"""A notification that a router withdraws requests."""
 COLOR_PREFIX = struct.pack("!IHH", 9, 1, 4)
 """FRR reads a colour from Cisco's vendor object."""
 
@@ -47,8 +49,10 @@ class Class(IntEnum):
     ERO = 7
     RRO = 8
     LSPA = 9
+    NOTIFICATION = 12
     ERROR = 13
     CLOSE = 15
+    OBJECTIVE = 21
     LSP = 32
     SRP = 33
     VENDOR = 34

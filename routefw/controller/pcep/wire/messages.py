@@ -104,6 +104,13 @@ class Request:
 
 
 @dataclass(frozen=True, slots=True)
+class Cancel:
+    """The router no longer waits for the reply to this request."""
+
+    number: int
+
+
+@dataclass(frozen=True, slots=True)
 class Reply:
     """No labels mean no path."""
 
@@ -152,10 +159,10 @@ class Remove:
 
 @dataclass(frozen=True, slots=True)
 class Other:
-    """A message that we do not read, such as a notification."""
+    """A message that we do not read."""
 
     type: int
 
 
 Edit = Initiate | Update | Remove
-Message = Open | Keepalive | Close | Error | Request | Reply | Report | Edit | Other
+Message = Open | Keepalive | Close | Error | Request | Cancel | Reply | Report | Edit | Other
