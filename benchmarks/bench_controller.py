@@ -62,19 +62,26 @@ def switches(scenario: Scenario) -> Iterator[tuple[OpenVSwitch, Wiring]]:
 @contextmanager
 def controller(scenario: Scenario) -> Iterator[tuple[Client, int]]:
     """A client of a new controller whose switches are all connected, and its process id."""
-    with switches(scenario) as (ovs, wiring):
-        api, openflow = (f"unix:{ovs.folder}/{name}.sock" for name in ("api", "openflow"))
-        process = ovs.sandbox.spawn(
-            *(sys.executable, "-m", "routefw", "serve", "--listen", api, "--openflow", openflow),
-            *("--database", ovs.folder / "routefw.db"),
-            log="serve.log",
-        )
-        with Client(api) as client:
-            client.wait_until_serving()
-            ovs.connect(openflow, *wiring.dpids)
-            client.discover(scenario)
-            client.compute_plan("shortest-path")  # Meanwhile its idle worker finishes starting.
-            yield client, process.pid
+    with switches(scenario) as (ovs, wiring), controller_on(ovs, wiring, scenario) as started:
+        yield started
+
+
+@contextmanager
+def controller_on(
+    ovs: OpenVSwitch, wiring: Wiring, scenario: Scenario
+) -> Iterator[tuple[Client, int]]:
+    api, openflow = (f"unix:{ovs.folder}/{name}.sock" for name in ("api", "openflow"))
+    process = ovs.sandbox.spawn(
+        *(sys.executable, "-m", "routefw", "serve", "--listen", api, "--openflow", openflow),
+        *("--database", ovs.folder / "routefw.db"),
+        log="serve.log",
+    )
+    with Client(api) as client:
+        client.wait_until_serving()
+        ovs.connect(openflow, *wiring.dpids)
+        client.discover(scenario)
+        client.compute_plan("shortest-path")  # Meanwhile its idle worker finishes starting.
+        yield client, process.pid
 
 
 def seconds(work: Callable[[], object]) -> float:
