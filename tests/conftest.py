@@ -22,6 +22,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 PROGRAMS = {
     "openvswitch": ("ovs-vswitchd", "ovsdb-server", "ovs-ofctl"),
     "mininet": ("ovs-vswitchd", "mnexec", "ethtool", "ip", "tc"),
+    "frr": ("vtysh", "/usr/lib/frr/zebra", "ethtool", "ip", "tc"),
+    "tshark": ("tshark",),
     "browser": ("chromium",),
 }
 
@@ -40,8 +42,8 @@ def pytest_runtest_setup(item):
         for program in PROGRAMS.get(marker.name, ()):
             if not shutil.which(program, path=path):
                 missing(f"{program} is not installed")
-        if marker.name == "mininet" and os.geteuid() != 0:
-            missing("Mininet needs root")
+        if marker.name in ("mininet", "frr") and os.geteuid() != 0:
+            missing(f"{marker.name} needs root")
 
 
 @pytest.fixture(scope="session")

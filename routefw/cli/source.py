@@ -102,6 +102,9 @@ class Reading(Traffic):
     link_ends: Annotated[
         str | None, _unclear("How node-link JSON names a link's ends.", "id|position")
     ] = None
+    routers: Annotated[
+        str | None, _unclear("An inventory that names FRR's routers and interfaces.", "FILE")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {
@@ -111,6 +114,7 @@ class Reading(Traffic):
             "merge_names": self.merge_names,
             "numbers": self.numbers,
             "link_ends": self.link_ends,
+            "routers": self.routers,
         }
 
 

@@ -52,6 +52,7 @@ def load(
     numbers: str | None = None,
     dates: str | None = None,
     link_ends: str | None = None,
+    routers: FilePath | None = None,
 ) -> Scenario:
     """Read a network and its traffic.
 
@@ -71,6 +72,7 @@ def load(
     ``unit`` of rates that name none, the ``step`` between matrices without times, the ``hosts``
     file that orders a matrix without names, what bare ``numbers`` on links are, whether ``dates``
     are ``day-first`` or ``month-first``, and whether ``link_ends`` go by ``id`` or ``position``.
+    ``routers`` is an inventory that names the routers and interfaces of FRR's database.
 
     What had to be assumed is logged as one warning, and kept in ``Scenario.assumptions``.
     Bad input raises ``InputError`` with the file, the line and the cause.
@@ -86,7 +88,13 @@ def load(
     if (choice := None if matrix is None else str(matrix).strip().lower()) is not None:
         check_choice(choice)
     step_s = None if step is None else _positive(parse_duration, step, "--step")
-    hints = Hints(numbers, dates, link_ends, step_s, None if hosts is None else os.fspath(hosts))
+    hints = Hints(
+        numbers,
+        dates,
+        link_ends,
+        step_s,
+        *(None if f is None else os.fspath(f) for f in (hosts, routers)),
+    )
     flags = Document("", charset=charset, decimal=decimal, unit=unit, hints=hints)
     if isinstance(source, str) and source.startswith("example:"):
         source = load_example(source.removeprefix("example:"))

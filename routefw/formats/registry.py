@@ -114,6 +114,8 @@ _DISTINCTIVE = (
     Format("containerlab", ".networks.containerlab", (), _is_containerlab),
     Format("gml", ".networks.gml", (".gml",), _GML),
     Format("pyntm", ".networks.pyntm", (), _PYNTM),
+    # It may be two documents, so it comes before the formats whose tests parse a file as one.
+    Format("frr", ".networks.frr", (), _opens_with(r'\{\s*"ted"\s*:')),
     Format("plan", ".native.plan_file", (), _has_keys("trunks", "scenario")),
     Format("miniedit", ".networks.miniedit", (".mn",), _has_keys("switches", "links")),
     Format("node-link", ".networks.node_link", (), _is_node_link),

@@ -28,17 +28,36 @@ def load_inventory(
     What a ``known`` inventory says of routers and interfaces holds, unless the file says otherwise.
     """
     document = Document.open(path, charset, decimal)
-    with document.reading():
-        if document.is_json or document.is_yaml:
-            require_format(document.tree, "an inventory")
-            entry = checked(InventoryEntry, document.tree, document)
-            inventory = build_inventory(entry, network, document, (), known)
-        else:
-            from routefw.formats.native import inventory_csv
-
-            inventory = inventory_csv.read(document, network, known)
+    inventory = read_inventory(document, network, known)
     document.warn()
     return inventory
+
+
+def read_inventory(document: Document, network: Network, known: Inventory | None) -> Inventory:
+    with document.reading():
+        if entry := _entry(document):
+            return build_inventory(entry, network, document, (), known)
+        from routefw.formats.native import inventory_csv
+
+        return inventory_csv.read(document, network, known)
+
+
+def router_names(document: Document) -> dict[str, str]:
+    """The node that an inventory file gives to each router id."""
+    with document.reading():
+        if entry := _entry(document):
+            return {router["router_id"]: router["node"] for router in entry.get("routers", [])}
+        from routefw.formats.native import inventory_csv
+
+        return {row.text("router_id"): row.text("node") for row in inventory_csv.rows_of(document)}
+
+
+def _entry(document: Document) -> InventoryEntry | None:
+    """The content of a JSON or YAML file. A table has none."""
+    if not document.is_json and not document.is_yaml:
+        return None
+    require_format(document.tree, "an inventory")
+    return {"format": FORMAT, **checked(InventoryEntry, document.tree, document)}
 
 
 def save_inventory(inventory: Inventory, network: Network, path: FilePath) -> None:

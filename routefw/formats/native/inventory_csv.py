@@ -38,9 +38,13 @@ ROUTER_COLUMNS = {
 }
 
 
+def rows_of(document: Document) -> list[Row]:
+    return list(Table.require(document, COLUMNS | ROUTER_COLUMNS, ["node"]))
+
+
 def read(document: Document, network: Network, known: Inventory | None = None) -> Inventory:
     wiring, cables = Wiring(network, known), set()
-    rows = list(Table.require(document, COLUMNS | ROUTER_COLUMNS, ["node"]))
+    rows = rows_of(document)
     of_routers = any(row.text(column) for row in rows for column in ROUTER_COLUMNS)
     for row in rows:
         document.place, node = row.line, row.text("node")

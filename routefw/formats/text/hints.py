@@ -20,6 +20,7 @@ class Hints:
     link_ends: str | None = None
     step_s: float | None = None
     hosts: str | None = None
+    routers: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -1,0 +1,1 @@
+"""A real FRR router for each node, in namespaces of its own."""

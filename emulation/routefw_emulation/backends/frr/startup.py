@@ -1,0 +1,80 @@
+"""What a lab's routers are configured with before any plan: the IGP, TE and segment routing.
+
+Hellos are frequent and the time to miss them is long, so that a busy machine loses no neighbour.
+A router learns of a cut cable from its carrier.
+"""
+
+from collections.abc import Iterator
+from ipaddress import IPv4Address
+
+from routefw.model import Inventory, Link, Network
+from routefw_emulation.backends.frr.addressing import EDGE
+
+HOST_COST = 1
+"""What the last hop, to a host, adds to a route's metric."""
+
+_LONGEST_DELAY_US = 2**24 - 1
+_DEEPEST_STACK = 16
+_PROCESS = {"ospf": "router ospf", "isis": "router isis routefw"}
+
+
+def link_parameters(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
+    """For zebra: the capacity and delay that each link is advertised with."""
+    for link in network.out_links[node]:
+        yield f"interface {inventory.interfaces[link.id].name}"
+        yield from (" link-params", "  enable")
+        # FRR refuses a bandwidth that is not above these, and their default is 1.4 Gbit/s.
+        yield from (f"  unrsv-bw {priority} 0" for priority in range(8))
+        yield from ("  max-rsv-bw 0", f"  max-bw {link.capacity_mbps * 125_000!r}")
+        if delay_us := _delay_us(link):
+            yield f"  delay {delay_us}"
+        yield from (" exit-link-params", "exit")
+
+
+def _delay_us(link: Link) -> int:
+    return min(round((link.delay_s or 0) * 1e6), _LONGEST_DELAY_US)
+
+
+def ospf(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
+    yield from (_PROCESS["ospf"], f" ospf router-id {inventory.routers[node].router_id}")
+    yield from (" timers throttle spf 0 50 500", " timers throttle lsa all 0")
+    yield from (" timers lsa min-arrival 0", " capability opaque", "exit")
+    for name in ("lo", EDGE):
+        yield from (f"interface {name}", f" ip ospf cost {HOST_COST}", " ip ospf passive")
+        yield from (" ip ospf area 0", "exit")
+    for link in network.out_links[node]:
+        yield f"interface {inventory.interfaces[link.id].name}"
+        yield from (" ip ospf network point-to-point", " ip ospf hello-interval 1")
+        yield from (" ip ospf dead-interval 120", " ip ospf retransmit-interval 1")
+        yield from (" ip ospf area 0", "exit")
+
+
+def isis(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
+    digits = "".join(f"{byte:03}" for byte in IPv4Address(inventory.routers[node].router_id).packed)
+    yield from (_PROCESS["isis"], " is-type level-2-only")
+    yield " lsp-timers gen-interval 1 refresh-interval 900 max-lifetime 1200"
+    yield from (f" net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00", "exit")
+    for name in ("lo", EDGE):
+        yield from (f"interface {name}", " ip router isis routefw", " isis passive")
+        yield from (f" isis metric {HOST_COST}", "exit")
+    for link in network.out_links[node]:
+        yield f"interface {inventory.interfaces[link.id].name}"
+        yield from (" ip router isis routefw", " isis network point-to-point")
+        yield from (" isis hello-interval 1", " isis hello-multiplier 100", "exit")
+
+
+def traffic_engineering(node: str, inventory: Inventory) -> Iterator[str]:
+    """For the IGP, once it runs on its interfaces: it leaves out any that come later."""
+    router = inventory.routers[node]
+    yield _PROCESS[inventory.igp or "ospf"]
+    if inventory.igp == "ospf":
+        yield " router-info area"
+    switch_on = " mpls-te on", f" mpls-te router-address {router.router_id}"
+    # OSPF advertises its links at once or never, so needs the address first. IS-IS refuses that.
+    yield from reversed(switch_on) if inventory.igp == "ospf" else switch_on
+    yield from (" segment-routing on", " segment-routing global-block {} {}".format(*router.srgb))
+    if router.max_stack_depth:
+        yield f" segment-routing node-msd {min(router.max_stack_depth, _DEEPEST_STACK)}"
+    if router.sid_index is not None:
+        yield f" segment-routing prefix {router.router_id}/32 index {router.sid_index}"
+    yield "exit"
