@@ -137,6 +137,16 @@ def test_a_database_of_each_format_opens_whole(tmp_path, version):
         assert migrated.execute("PRAGMA user_version").fetchone() == (3,)
 
 
+def test_a_database_of_format_3_opens_with_its_adapted_plan(tmp_path):
+    with opened(shutil.copy(FIXTURES / "format3" / "controller.db", tmp_path)) as store:
+        found, _ = store.intent()
+        assert [(r.adapt_s, r.margin) for r in store.revisions()] == [(0, 0), (2, 0.1)]
+        assert [event.kind for event in store.events(2)] == ["plan-adapted", "plan-kept"]
+    assert found.applied.trunks == NORTH.trunks and found.plan is found.adapted.plan
+    assert found.plan.scenario.demands[0].mbps == pytest.approx(6, rel=0.05)
+    assert len(found.plan.trunks[0].routes) == 2
+
+
 def test_a_migration_that_fails_leaves_the_file_as_it_was(tmp_path):
     database = Path(shutil.copy(FIXTURES / "format1" / "controller.db", tmp_path))
     with closing(sqlite3.connect(database)) as old, old:

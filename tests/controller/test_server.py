@@ -206,12 +206,12 @@ def test_a_database_or_port_that_cannot_be_used_is_refused_and_left_intact(setti
         with pytest.raises(InputError, match=r"gRPC address .*: Address already in use"):
             serve(replace(other, listen=server.grpc_address))
     with closing(sqlite3.connect(settings.database)) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 99")
     with closing(sqlite3.connect(tmp_path / "foreign.db")) as database:
         database.execute("CREATE TABLE theirs (x)")
     (tmp_path / "notes.txt").write_text("not a database, and long enough to be read as one" * 9)
     for name, words in [
-        ("routefw.db", "it has format 3; this routefw reads up to format 2"),
+        ("routefw.db", "it has format 99; this routefw reads up to format 3"),
         ("foreign.db", "not a routefw controller's database"),
         ("notes.txt", "not a database"),
     ]:

@@ -18,7 +18,7 @@ from routefw.controller.traffic.measuring import Measuring
 from routefw.controller.traffic.proposal import propose, with_documents
 from routefw.controller.traffic.rates import Rates
 from routefw.controller.traffic.verdict import Evidence, Verdict, judge
-from routefw.controller.waiting import Wanted, holding
+from routefw.controller.waiting import Wanted, holding, require_wanted
 from routefw.model import RoutefwError
 from routefw.model.arrays import Floats
 
@@ -59,14 +59,15 @@ class Adapting:
 
         for rates in self._measuring.series(run.revision.adapt_s, wanted):
             with holding(state.planning, wanted):
-                self._decide(run, rates)
+                self._decide(run, rates, wanted)
 
-    def _decide(self, run: _Run, rates: Rates) -> None:
+    def _decide(self, run: _Run, rates: Rates, wanted: Wanted) -> None:
         """One event tells of each decision. A failure that repeats itself is routine."""
         events, name = self._state.events, self._state.method.name
         try:
             verdict, run.failure = self._try(run, rates), ""
         except AbandonedError:
+            require_wanted(wanted)
             verdict = Verdict(False, _OVERTAKEN)
         except RoutefwError as error:
             if str(error) != run.failure:

@@ -81,7 +81,7 @@ class Measuring:
         self.require_counters()
         due_at, last = self._begin(wanted)
         while True:
-            window, due_at = Window(last), due_at + interval_s
+            window, due_at = Window(last), max(due_at + interval_s, last.at + interval_s / 2)
             while (now := time.monotonic()) < due_at - 1.5 * (pace_s := self._pace_s()):
                 pause(pace_s, wanted)
                 window.add(self._timed(now, wanted))
