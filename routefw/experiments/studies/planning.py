@@ -4,13 +4,11 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from routefw.experiments.grid import Case
-from routefw.model import Measurements, Plan, Scenario
+from routefw.model import Plan, Scenario
 from routefw.model.arrays import Floats
-from routefw.model.per_demand import calls_of
 from routefw.routing import BoundMethod
+from routefw.routing.measured import as_measurements
 
 T = TypeVar("T")
 
@@ -46,22 +44,13 @@ class Planner:
         scenario = self._scenario.with_loads(mbps)
         if self._plan and updates:
             old = self._plan.carried_over(scenario)
-            measured = _measurements(scenario, time_s, self._step_s)
+            measured = as_measurements(scenario, time_s, self._step_s)
             new, self._seconds = timed(lambda: self._method.update_paths(old, measured))
             self._plan = new or old
         else:
             self._method = self._afresh()
             self._plan, self._seconds = timed(lambda: self._method.compute_plan(scenario))
         return self._plan, self._seconds
-
-
-def _measurements(scenario: Scenario, time_s: float, interval_s: float) -> Measurements:
-    """A matrix as the counts of calls that would have measured it exactly."""
-    calls = calls_of(scenario)
-    erlangs = scenario.demand_arrays.mbps / calls.effective_mbps
-    arrivals = erlangs * interval_s / calls.holding_s
-    counts = np.rint(arrivals).astype(np.int64)
-    return Measurements(time_s, interval_s, erlangs, counts, np.zeros_like(counts))
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:
