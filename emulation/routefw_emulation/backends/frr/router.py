@@ -22,7 +22,7 @@ from routefw_emulation.sandbox import (
 )
 
 _DAEMONS = Path("/usr/lib/frr")
-_MODULES = {"pathd": ("--module", "pathd_pcep")}
+_MODULES = {"pathd": ("-M", "pathd_pcep")}  # Its long form takes no argument in FRR 8.4.
 _END_OF_REPLY = b"\0\0\0"
 
 # Whatever FRR writes is in memory that goes with the router, and the machine's own FRR is hidden.
