@@ -93,7 +93,7 @@ def greeting(address, tls, show_certificate):
 
 
 def test_a_peer_without_a_trusted_certificate_is_refused(settings, identity):
-    with serve(replace(settings, tls=identity("controller"))) as server:
+    with serve(replace(settings, tls=identity("controller"), web="127.0.0.1:0")) as server:
         with Client(server.grpc_address, identity("client")) as client:
             assert client.status().revision == 0
         for tls in (None, identity("stranger")):
@@ -104,7 +104,7 @@ def test_a_peer_without_a_trusted_certificate_is_refused(settings, identity):
             with pytest.raises(grpc.RpcError) as refusal:
                 channel.unary_unary("/routefw.api.v1.Controller/GetStatus")(b"", timeout=30)
             assert refusal.value.code() == grpc.StatusCode.UNAVAILABLE
-        for address in (server.openflow_address, server.metrics_address):
+        for address in (server.openflow_address, server.metrics_address, server.web_address):
             assert greeting(address, identity("client"), show_certificate=True)
             assert not greeting(address, identity("client"), show_certificate=False)
             assert not greeting(address, identity("stranger"), show_certificate=True)
@@ -121,7 +121,7 @@ def test_switches_are_programmed_over_tls(lab, settings, identity):
     assert lab.route("A", "D") == "ABCD"
 
 
-@pytest.mark.parametrize("listener", ["listen", "openflow", "metrics"])
+@pytest.mark.parametrize("listener", ["listen", "openflow", "metrics", "web"])
 def test_listening_beyond_loopback_needs_tls_or_a_flag(settings, listener):
     with pytest.raises(InputError, match=r"beyond loopback.*--insecure"):
         serve(replace(settings, **{listener: "0.0.0.0:0"}))

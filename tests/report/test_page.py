@@ -1,10 +1,8 @@
 """The report, opened in a real browser."""
 
-import shutil
 from itertools import combinations
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import routefw
 from routefw import Demand, Network, Plan, Route, Scenario, Segment, SegmentList, Series, Trunk
@@ -14,24 +12,12 @@ from tests.experiments.series import series
 
 pytestmark = pytest.mark.browser
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-
 
 @pytest.fixture
-def show(browser, tmp_path):
-    """Open a result's report. Afterwards, fail if the page complained or asked for anything."""
-    page, trouble, file = browser.new_page(), [], tmp_path / "report.html"
-    page.on("console", lambda m: m.type == "error" and trouble.append(m.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
-    own = (file.as_uri(), "blob:", "data:")
-    page.on("request", lambda r: r.url.startswith(own) or trouble.append(r.url))
+def show(open_page, tmp_path):
+    """Open a result's report."""
+    file = tmp_path / "report.html"
+    page = open_page(file.as_uri())
 
     def open_report(result, **options):
         routefw.write_report(result, file, **options)
@@ -39,9 +25,7 @@ def show(browser, tmp_path):
         page.wait_for_selector("body[data-ready]")
         return page
 
-    yield open_report
-    page.close()
-    assert trouble == []
+    return open_report
 
 
 def figures(page):

@@ -16,13 +16,12 @@ def add_policies(status: pb.Status, intent: Intent, policies: Sequence[Reported]
         (t.source, t.target, t.service, t.vpn if t.HasField("vpn") else None): t
         for t in status.trunks
     }
-    keys, own = list(scenario.demand_index), defaultdict[int, list[Reported]](list)
+    keys = list(scenario.demand_index)
+    own = by_demand(policies, len(keys))
     for policy in policies:
         fields = policy._asdict()
         demand, _ = fields.pop("demand"), fields.pop("instead")
-        # While a plan is being applied, the policies may already be the next one's.
-        if demand is not None and demand < len(keys):
-            own[demand].append(policy)
+        if demand in own:
             fields["trunk"] = scenario.demand(demand).name
         status.policies.add(**fields)
     for demand, carrying in own.items():
@@ -39,6 +38,15 @@ def add_policies(status: pb.Status, intent: Intent, policies: Sequence[Reported]
             )
             trunk.segment_lists.add(segments=steps, share=1)
     judge_connections(status.connections, policies)
+
+
+def by_demand(policies: Sequence[Reported], demands: int) -> dict[int, list[Reported]]:
+    own = defaultdict[int, list[Reported]](list)
+    for policy in policies:
+        # While a plan is being applied, the policies may already be the next one's.
+        if policy.demand is not None and policy.demand < demands:
+            own[policy.demand].append(policy)
+    return own
 
 
 def judge_connections(connections: Iterable[pb.Connection], policies: Sequence[Reported]) -> None:

@@ -19,7 +19,15 @@ const SIDES = [
   ["top right", 1, -1], ["top left", -1, -1], ["bottom right", 1, 1], ["bottom left", -1, 1],
 ];
 const UNLISTED = { showlegend: false, hoverinfo: "skip" };
+const PLOT_CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+};
 
+// A port cannot send more than its capacity, so a measured overload shows as a full link that drops.
+const isOverloaded = (part, dropped) => part > 1 || (part > 0.9 && dropped > 0);
+const bandOf = (part, dropped) => (isOverloaded(part, dropped) ? BANDS.length - 1 : BANDS.findIndex((band) => part <= band.upTo));
 const percent = (part) => `${Number((100 * part).toPrecision(part < 1 ? 3 : 4))}%`;
 const coordinates = (points) => ({ x: points.map((p) => p?.[0]), y: points.map((p) => p?.[1]) });
 const between = (a, b, part) => [a[0] + part * (b[0] - a[0]), a[1] + part * (b[1] - a[1])];
@@ -42,7 +50,7 @@ class MapDrawing {
     this.placeNames();
     plot.on("plotly_relayout", () => {
       this.placeNames();
-      this.show(this.shown);
+      if (this.shown) this.show(this.shown);
     });
   }
 
@@ -65,13 +73,13 @@ class MapDrawing {
     return { ...coordinates(points), mode: "lines", hoverinfo: "skip", ...style };
   }
 
-  // `link` and `way` are what is chosen, if anything.
+  // `link` and `way` are what is chosen, if anything. A utilization of null is not known.
   show(shown) {
-    const { utilization, down = [], link, way } = (this.shown = shown);
-    const failed = new Set(down);
-    const members = BANDS.map(() => []);
+    const { utilization, down = [], drained = [], dropped = [], link, way } = (this.shown = shown);
+    const states = new Map([...drained.map((id) => [id, "drained"]), ...down.map((id) => [id, "down"])]);
+    const [members, unknown] = [BANDS.map(() => []), []];
     utilization.forEach((part, id) => {
-      if (!failed.has(id)) members[BANDS.findIndex((band) => part <= band.upTo)].push(id);
+      if (!states.has(id)) (part == null ? unknown : members[bandOf(part, dropped[id])]).push(id);
     });
     const bands = BANDS.map(({ name, color, width }, band) => {
       const line = { color, width: width * this.thinning };
@@ -79,14 +87,19 @@ class MapDrawing {
     });
     const cut = { name: "down", line: { color: INK, width: 1.5, dash: "dot" } };
     const crosses = { mode: "markers", marker: { symbol: "x", size: 11, color: INK }, ...UNLISTED };
+    const shut = { name: "drained", line: { color: "#8a5fb0", width: 1.5, dash: "dash" } };
+    const stops = { ...crosses, marker: { symbol: "square", size: 9, color: shut.line.color } };
     const halo = { line: { color: "#F0E442", width: 14 }, meta: "chosen", ...UNLISTED };
     const traces = [
       this.halves(link == null ? [] : [link], halo),
       ...bands,
+      this.halves(unknown, { name: "not measured", line: { color: "#9aa5b1", width: 1.5, dash: "dashdot" } }),
+      this.halves(drained, shut),
+      { ...coordinates(drained.map((id) => this.map.middles[id])), ...stops },
       this.halves(down, cut),
       { ...coordinates(down.map((id) => this.map.middles[id])), ...crosses },
       ...(way ? this.wayTraces(way) : []),
-      this.handleTrace(utilization, failed),
+      this.handleTrace(utilization, states),
       this.nodeTrace(),
     ];
     Plotly.react(this.plot, traces, this.plot.layout);
@@ -109,11 +122,11 @@ class MapDrawing {
     return [...traces, { ...coordinates(stops), mode: "markers", marker, ...UNLISTED }];
   }
 
-  handleTrace(utilization, failed) {
+  handleTrace(utilization, states) {
+    const load = (link) => (utilization[link] == null ? "not measured" : percent(utilization[link]));
     return {
       ...coordinates(this.handles.map(([, point]) => point)),
-      hovertext: this.handles.map(([link]) =>
-        `${this.map.plainLinks[link]}: ${failed.has(link) ? "down" : percent(utilization[link])}`),
+      hovertext: this.handles.map(([link]) => `${this.map.plainLinks[link]}: ${states.get(link) ?? load(link)}`),
       mode: "markers",
       marker: { opacity: 0, color: INK },
       meta: "handles",

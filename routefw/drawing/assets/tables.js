@@ -2,6 +2,7 @@
 // Names reach the page only through textContent and Option, so they are never read as markup.
 const ROWS_WITHOUT_SEARCH = 10;
 const compareText = new Intl.Collator(undefined, { numeric: true }).compare;
+const byId = (id) => document.getElementById(id);
 
 function element(parent, tag, text = "") {
   const child = parent.appendChild(document.createElement(tag));

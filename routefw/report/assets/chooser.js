@@ -1,7 +1,6 @@
 // The panel beside the map: which loads it shows, who crosses a link, and a trunk's routes.
 const TRUNKS_LISTED = 200;
 const amount = (mbps) => Number(mbps.toPrecision(4)).toLocaleString("en", { maximumFractionDigits: 9 });
-const byId = (id) => document.getElementById(id);
 
 function startChooser(map, drawing) {
   const [views, matrices, links, sources, trunks] =

@@ -15,8 +15,7 @@ function draw(section, { data, layout }) {
       Plotly.downloadImage(plot, { format, filename, scale, width, height: plot.clientHeight });
     };
   }
-  const modeBarButtons = [["zoomIn2d", "zoomOut2d", "resetScale2d"]];
-  return Plotly.newPlot(plot, data, layout, { responsive: true, displaylogo: false, modeBarButtons });
+  return Plotly.newPlot(plot, data, layout, PLOT_CONFIG);
 }
 
 for (const table of document.querySelectorAll("section > .rows > table")) sortAndSearch(table);

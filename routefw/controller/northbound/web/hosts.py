@@ -5,6 +5,7 @@ A page of any site can point its own name at this machine, and then read whateve
 
 import socket
 from ipaddress import ip_address
+from typing import Any
 from urllib.parse import urlsplit
 
 from routefw.controller.settings import Settings
@@ -17,14 +18,15 @@ class Hosts:
         given = [settings.web or "", *settings.web_hosts]
         self._names = {"localhost", socket.gethostname().lower(), *map(_name_in, given)} - {""}
 
-    def allow(self, header: str, reached_at: str) -> bool:
-        """``reached_at`` is our end of the client's connection."""
+    def allow(self, header: str, reached_at: tuple[Any, ...] | str) -> bool:
+        """``reached_at`` is our end of the client's connection: an address and port, or a path."""
         if (name := _name_in(header)) in self._names:
             return True
         try:
-            return ip_address(name).is_loopback or ip_address(name) == ip_address(reached_at)
+            asked = ip_address(name)
         except ValueError:
             return False
+        return asked.is_loopback or (isinstance(reached_at, tuple) and str(asked) == reached_at[0])
 
 
 def _name_in(authority: str) -> str:
