@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from routefw._default import DEFAULT_METHOD
 from routefw.controller import rules
+from routefw.formats.subjects import subject_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, MethodLike, find_method
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def emulate(
-    subject: Scenario | Plan,
+    subject: Any,
     method: MethodLike | None = None,
     *,
     options: Mapping[str, Any] | None = None,
@@ -43,6 +44,7 @@ def emulate(
     shell: bool = False,
     web: str | None = None,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Emulation:
     """Install a plan on Open vSwitch, send packets through it, and check what they do.
 
@@ -55,6 +57,8 @@ def emulate(
     With ``traffic``, every link is shaped and the matrix is sent at its rates for ``duration_s``,
     all scaled to ``packets_per_s``. The controller adapts the plan to it every ``adapt_s``.
     ``web`` is an address on loopback at which to show the live page meanwhile.
+
+    The scenario is anything that ``load`` takes, which also gets the arguments in ``reading``.
 
     A check that fails is in the result, whose ``ok`` is then false. Raises ``InputError`` for bad
     arguments, and ``EmulationError`` if the testbed cannot be built.
@@ -76,6 +80,7 @@ def emulate(
     for what, value in (("packets", packets), ("requests", requests), ("duration", duration_s)):
         if value is not None and not value > 0:
             raise InputError(f"the {what} must be above zero, not {value}")
+    subject = subject_of(subject, reading, seed)
     given = subject.scenario if isinstance(subject, Plan) else subject
     scenario = given if trace is None else trace.scenario
     scenario = scenario.replace(faults=(*scenario.faults, *as_faults(faults)))

@@ -1,12 +1,16 @@
 """Awkward scenarios that every method must cope with."""
 
-from collections.abc import Iterable
-from itertools import permutations
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from itertools import cycle, permutations, repeat
 
 from routefw.model import Calls, Demand, Link, Network, Node, Scenario, Service, Sinusoid
+from routefw.routing.support import DUPLEX
 
-OVERLOAD = "overload"
-"""The one case in which a method may raise ``InfeasibleError``."""
+OVERLOADED = ("overload", "too much to fit")
+"""The cases in which a method may leave traffic out, or raise ``InfeasibleError``."""
+FAILING = ("a small mesh", "parallel links", "one-way links", "services, VPNs and duplex")
+"""The cases in which each cable fails in turn."""
 
 
 def conformance_cases() -> dict[str, Scenario]:
@@ -22,10 +26,36 @@ def conformance_cases() -> dict[str, Scenario]:
         "disconnected parts": _all_pairs(_network("AB", "BC", "CA", "DE", alone="F")),
         "no demands": Scenario(mesh),
         "idle demands": _all_pairs(mesh, mbps=0),
-        OVERLOAD: _all_pairs(mesh, mbps=150),
+        "overload": _all_pairs(mesh, mbps=150),
         "services, VPNs and duplex": _services(mesh),
         "odd names": _all_pairs(odd_ring),
+        # Whole demands can fill both ways evenly, but no greedy order finds how.
+        "an uneven choice": _two_ways(10, 8, 6, 6, 6),
+        "too much to fit": _two_ways(50, 45, 40, 30, 30, 30),
     }
+
+
+def irregular_case() -> Scenario:
+    """Links and loads of many sizes, on which a method that heeds any of them shows it."""
+    cables = zip(("AB", "BC", "CD", "DE", "EF", "FA", "AD", "BE", "CF"), cycle((40, 400, 100, 150)))
+    network = Network.duplex((a, b, capacity_mbps) for (a, b), capacity_mbps in cables)
+    pairs = zip(permutations(network.index, 2), cycle((1, 7, 2, 12, 4, 0.5, 3)))
+    return Scenario(network, [Demand(*pair, mbps) for pair, mbps in pairs])
+
+
+def within_support(scenario: Scenario, unsupported: Collection[str]) -> Scenario:
+    """For a method without duplex demands they become one-way, so that the rest is checked."""
+    if DUPLEX not in unsupported:
+        return scenario
+    return scenario.replace(demands=[replace(d, duplex=False) for d in scenario.demands])
+
+
+def _two_ways(*loads_mbps: float) -> Scenario:
+    """Each source reaches T through X, or through Y over a link of half the capacity."""
+    sources = "ABCDEF"[: len(loads_mbps)]
+    cables = [(source, middle, 1000.0) for source in sources for middle in "XY"]
+    network = Network.duplex([("X", "T", 120), ("Y", "T", 60), *cables])
+    return Scenario(network, [*map(Demand, sources, repeat("T"), loads_mbps)])
 
 
 def _network(*cables: str, alone: Iterable[str] = ()) -> Network:

@@ -1,7 +1,8 @@
 """Runs a method through the conformance cases, in a process of its own.
 
-Standard input is a pickled method, its options and the names of the cases. Each result is a line
-of JSON on standard output, so that the parent knows how far it got if it hangs or crashes.
+Standard input is a pickled method, its options, and the cases with whether to audit each. Each
+result is a line of JSON on standard output, so that the parent knows how far it got if it hangs or
+crashes.
 """
 
 import hashlib
@@ -9,41 +10,76 @@ import json
 import os
 import pickle
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from routefw.formats import plan_from_json, plan_to_json
-from routefw.kit.cases import OVERLOAD, conformance_cases
+from routefw.kit.bounds import require_true_bounds
+from routefw.kit.cases import FAILING, OVERLOADED, conformance_cases, irregular_case, within_support
+from routefw.kit.declarations import require_ignored_load, require_oblivious
+from routefw.kit.service import require_service
 from routefw.model import InfeasibleError, Plan, PluginError, Request, RoutefwError, Scenario
 from routefw.routing import BoundMethod, Method, Router
+from routefw.routing.support import unsupported_in
 
 _SEED = 7
 _REQUESTS_PER_PHASE = 120
+_NO_DIGESTS = {"plan": "", "decisions": ""}
+
+PROMISES = {"OBLIVIOUS": require_oblivious, "IGNORES_LOAD": require_ignored_load}
+"""These are named like cases, for a method that declares them."""
 
 
-def run_case(method: Method, options: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """The first problem with one case, or else digests of the plan and of the decisions."""
-    scenario = conformance_cases()[name]
+def run_case(
+    method: Method, options: Mapping[str, Any], name: str, audited: bool = True
+) -> dict[str, Any]:
+    """The first problem with one case, or else digests of the plan and of the decisions.
+
+    Only if it is ``audited`` are they judged too, and not just validated.
+    """
+    afresh = partial(BoundMethod, method, options, _SEED)
+    if name in PROMISES:
+        return _test_promise(method, afresh, name) if audited else _NO_DIGESTS
+    scenario = within_support(conformance_cases()[name], method.unsupported)
+    if found := unsupported_in(scenario, method.unsupported):
+        return {"skipped": f"it does not support {found[0]}"}
     try:
-        bound = BoundMethod(method, options, _SEED)
+        bound = afresh()
         with _unchanged(scenario, "compute_plan"):
             plan = bound.compute_plan(scenario)
         if plan_from_json(plan_to_json(plan)).trunks != plan.trunks:
             raise PluginError("its plan changes on being saved and read back")
         routes = _routes(plan)
+        if audited:
+            require_true_bounds(plan, "compute_plan")
         with _unchanged(scenario, "admit_request or update_paths", plan):
             decisions = list(_exercise(Router(plan, bound)))
+        if audited and name not in OVERLOADED:
+            require_service(plan, afresh, failing=name in FAILING)
     except InfeasibleError as error:
-        if name == OVERLOAD:
+        if name in OVERLOADED:
             return {"plan": "infeasible", "decisions": ""}
         return {"problem": f"it calls a lightly loaded network infeasible: {error}"}
     except RoutefwError as error:
         return {"problem": str(error)}
     return {"plan": _digest(routes), "decisions": _digest(decisions)}
+
+
+def _test_promise(method: Method, afresh: Callable[[], BoundMethod], name: str) -> dict[str, Any]:
+    cases = conformance_cases()
+    for case in (irregular_case(), *(cases[name] for name in FAILING[1:])):
+        scenario = within_support(case, method.unsupported)
+        try:
+            if not unsupported_in(scenario, method.unsupported):
+                PROMISES[name](scenario, afresh)
+        except RoutefwError as error:
+            return {"problem": f"it declares {name}, but {error}"}
+    return _NO_DIGESTS
 
 
 def _exercise(router: Router) -> Iterator[object]:
@@ -102,9 +138,9 @@ def main() -> None:
     # Whatever the method prints, even from C, must not mix with the results.
     results = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    method, options, names = pickle.load(sys.stdin.buffer)
-    for name in names:
-        print(json.dumps(run_case(method, options, name)), file=results, flush=True)
+    method, options, cases = pickle.load(sys.stdin.buffer)
+    for case in cases:
+        print(json.dumps(run_case(method, options, *case)), file=results, flush=True)
 
 
 if __name__ == "__main__":

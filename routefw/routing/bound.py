@@ -125,11 +125,17 @@ class BoundMethod:
         self.method.require_support(scenario)
         if not down:
             return self._compute(scenario)
+        left, whole_id = self._left_of(scenario, down)
+        return _on_whole_network(self._compute(left), scenario, np.array(whole_id, np.int32))
+
+    def _left_of(
+        self, scenario: Scenario, down: Collection[int]
+    ) -> tuple[Scenario, tuple[int, ...]]:
         network, whole_id = scenario.network.without(down)
         left = Scenario(network, scenario.demand_arrays, scenario.services, scenario.name)
         if found := unsupported_in(left, self.method.unsupported):
             raise InfeasibleError(f'the failure leaves {found[0]}, which "{self.name}" refuses')
-        return _on_whole_network(self._compute(left), scenario, np.array(whole_id, np.int32))
+        return left, whole_id
 
     def admit_request(self, request: Request, plan: Plan, state: LinkState) -> Decision:
         """The method's own decision. The Router checks it against the ledger."""
@@ -146,6 +152,12 @@ class BoundMethod:
         if not self.has("update_paths"):
             return None
         self.method.require_support(plan.scenario)
+        if self.method.unsupported and measurements.down:
+            try:
+                self._left_of(plan.scenario, measurements.down)
+            except InfeasibleError as error:
+                _log.warning('method "%s" keeps its plan: %s', self.name, error)
+                return None
         measured = _as_measured(plan.scenario, measurements)
         result = self._hooks["update_paths"](measured, _recast(plan, measured), measurements)
         if result is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from routefw.model import Plan, Table
+from routefw.model.result import Displayed
 from routefw_emulation.checks.check import Check
 from routefw_emulation.checks.traffic import Traffic
 
@@ -47,7 +48,7 @@ class Disturbance(NamedTuple):
 
 
 @dataclass
-class Emulation:
+class Emulation(Displayed):
     """The checks of a run, and the figures behind them."""
 
     plan: Plan
