@@ -105,6 +105,8 @@ class Lab:
     def _start_traffic_engineering(self) -> None:
         for node, router in self.routers.items():
             router.configure(self.igp_daemon, [*startup.traffic_engineering(node, self.inventory)])
+            if self.igp == "ospf":
+                router.configure("zebra", [*startup.reminder(node, self.network, self.inventory)])
         sids = adjacency_sids(self.routers, self.network, self.inventory)
         interfaces = (replace(i, adjacency_sid=sids[i.ip]) for i in self.inventory.interfaces)
         self.inventory = replace(self.inventory, interfaces=tuple(interfaces))

@@ -31,6 +31,13 @@ def link_parameters(node: str, network: Network, inventory: Inventory) -> Iterat
         yield from (" exit-link-params", "exit")
 
 
+def reminder(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
+    """For zebra, last. OSPF may overlook a link's parameters until one of them changes."""
+    for link in network.out_links[node]:
+        yield f"interface {inventory.interfaces[link.id].name}"
+        yield from (" link-params", "  use-bw 0", " exit-link-params", "exit")
+
+
 def _delay_us(link: Link) -> int:
     return min(round((link.delay_s or 0) * 1e6), _LONGEST_DELAY_US)
 
