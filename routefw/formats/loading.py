@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
@@ -24,9 +24,10 @@ from routefw.formats.sanity import note_oddities
 from routefw.formats.text.document import Document, FilePath, bulk_allocation
 from routefw.formats.text.hints import Hints
 from routefw.formats.text.units import parse_duration, parse_rate, rate_unit
+from routefw.formats.traffic.in_memory import names_files, take_demands
 from routefw.formats.traffic.picking import check_choice, pick
 from routefw.formats.traffic.series import settle_series
-from routefw.model import InputError, Scenario, unknown
+from routefw.model import InputError, Network, Plan, Scenario, unknown
 from routefw.model.errors import require_amount
 
 _Read = Callable[[Document, Draft], None]
@@ -36,7 +37,7 @@ _WITH_PART = re.compile(r"(.+?\.(?:xls[xmb]?|ods|n2p)):(.+)", re.IGNORECASE)
 def load(
     source: Any,
     *,
-    demands: FilePath | Sequence[FilePath] | None = None,
+    demands: Any = None,
     load: float = 1.0,
     capacity: str | float | None = None,
     seed: int = 0,
@@ -57,10 +58,12 @@ def load(
     """Read a network and its traffic.
 
     ``source`` is a file of any known format, ``example:NAME``, ``topohub:GROUP/NAME``,
-    ``FILE.py:TOPO,ARGS``, a networkx graph or a ``Scenario``. A Mininet file is run as Python.
+    ``FILE.py:TOPO,ARGS``, a networkx graph, a ``Network``, a ``Scenario``, or a ``Plan`` for its
+    scenario. A Mininet file is run as Python.
 
     ``demands`` replaces the source's own: a file, a folder or a list of snapshots, ``gravity``,
-    ``uniform`` or ``none``. ``load`` multiplies them. ``capacity`` is for links that have none.
+    ``uniform`` or ``none``; or an array, a stack of arrays, a DataFrame or a dict.
+    ``load`` multiplies them. ``capacity`` is for links that have none.
     ``two_way`` gives one-way links their other direction, and ``merge_names`` makes one node of
     names that differ only in case, width or spacing.
 
@@ -98,7 +101,9 @@ def load(
     flags = Document("", charset=charset, decimal=decimal, unit=unit, hints=hints)
     if isinstance(source, str) and source.startswith("example:"):
         source = load_example(source.removeprefix("example:"))
-    if isinstance(source, Scenario) and (demands, choice, two_way) == (None, None, False):
+    if isinstance(source, Plan):
+        source = source.scenario
+    if isinstance(source, Scenario) and demands is None and (choice, two_way) == (None, False):
         return source.scaled(load)
     with bulk_allocation():
         document, draft = _read_network(source, format, flags, merge_names)
@@ -107,7 +112,7 @@ def load(
         traffic = document if demands is None else _replace_demands(demands, flags, draft)
         with traffic.reading():
             settle_series(traffic, draft)
-        pattern = str(demands) if demands in GENERATED else None
+        pattern = demands if isinstance(demands, str) and demands in GENERATED else None
         with document.reading():
             scenario = complete(
                 draft, document, capacity_mbps=capacity_mbps, pattern=pattern, seed=seed
@@ -119,10 +124,11 @@ def load(
         return scenario.replace(assumptions=dict.fromkeys(earlier + document.notes))
 
 
-def _replace_demands(
-    demands: FilePath | Sequence[FilePath], flags: Document, draft: Draft
-) -> Document:
+def _replace_demands(demands: Any, flags: Document, draft: Draft) -> Document:
     """Returns what an error in the demands as a whole is laid to."""
+    if not names_files(demands):
+        take_demands(demands, given := replace(flags, name="demands"), draft)
+        return given
     draft.forget_demands()
     if not isinstance(demands, str | os.PathLike):
         if not demands:
@@ -170,6 +176,9 @@ def _read_network(
 ) -> tuple[Document, Draft]:
     if isinstance(source, Scenario):
         return replace(flags, name=source.name or "scenario"), Draft.of(source)
+    if isinstance(source, Network):
+        (draft := Draft.of(Scenario(source))).demands = None
+        return replace(flags, name="network"), draft
     document, read = _open(source, format, flags)
     draft = Draft(_stem(document.name), merge_names)
     with document.reading():
