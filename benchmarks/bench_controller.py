@@ -68,12 +68,12 @@ def controller(scenario: Scenario) -> Iterator[tuple[Client, int]]:
 
 @contextmanager
 def controller_on(
-    ovs: OpenVSwitch, wiring: Wiring, scenario: Scenario
+    ovs: OpenVSwitch, wiring: Wiring, scenario: Scenario, *flags: str
 ) -> Iterator[tuple[Client, int]]:
     api, openflow = (f"unix:{ovs.folder}/{name}.sock" for name in ("api", "openflow"))
     process = ovs.sandbox.spawn(
         *(sys.executable, "-m", "routefw", "serve", "--listen", api, "--openflow", openflow),
-        *("--database", ovs.folder / "routefw.db"),
+        *("--database", ovs.folder / "routefw.db", *flags),
         log="serve.log",
     )
     with Client(api) as client:

@@ -67,7 +67,7 @@ def test_the_page_follows_a_testbed_through_load_faults_and_a_restart(open_page)
         expect(page.locator("#map .textpoint", has_text=MARKUP)).to_have_count(1)
         trunk = page.locator("#trunks tbody tr", has_text="A→D")
         with traffic(lab, "A", "D"):
-            wait_for_lines(page, "overloaded", [0, 2, 4])
+            wait_for_lines(page, "full", [0, 2, 4])
             expect(trunk).to_contain_text(re.compile(r"up[\d.]+ kbit/s10 kbit/svia B, C"))
         page.locator("#busiest button", has_text="B→C").click()
         expect(page.locator("#trunks .search")).to_contain_text("1 trunk over B→C, out of 2")

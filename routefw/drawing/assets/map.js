@@ -25,16 +25,14 @@ const PLOT_CONFIG = {
   modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
 };
 
-// A port cannot send more than its capacity, so a measured overload shows as a full link that drops.
-const isOverloaded = (part, dropped) => part > 1 || (part > 0.9 && dropped > 0);
-const bandOf = (part, dropped) => (isOverloaded(part, dropped) ? BANDS.length - 1 : BANDS.findIndex((band) => part <= band.upTo));
+const bandOf = (bands, part) => bands.findIndex((band) => part <= band.upTo);
 const percent = (part) => `${Number((100 * part).toPrecision(part < 1 ? 3 : 4))}%`;
 const coordinates = (points) => ({ x: points.map((p) => p?.[0]), y: points.map((p) => p?.[1]) });
 const between = (a, b, part) => [a[0] + part * (b[0] - a[0]), a[1] + part * (b[1] - a[1])];
 
 class MapDrawing {
-  constructor(map, plot) {
-    Object.assign(this, { map, plot });
+  constructor(map, plot, bands = BANDS) {
+    Object.assign(this, { map, plot, bands });
     this.thinning = Math.min(1, Math.max(0.7, Math.sqrt(120 / map.links.length)));
     this.nodeSize = Math.round(10 * this.thinning);
     this.font = { size: map.nodes.length > 60 ? 10 : 12, family: plot.layout.font.family };
@@ -75,13 +73,13 @@ class MapDrawing {
 
   // `link` and `way` are what is chosen, if anything. A utilization of null is not known.
   show(shown) {
-    const { utilization, down = [], drained = [], dropped = [], link, way } = (this.shown = shown);
+    const { utilization, down = [], drained = [], link, way } = (this.shown = shown);
     const states = new Map([...drained.map((id) => [id, "drained"]), ...down.map((id) => [id, "down"])]);
-    const [members, unknown] = [BANDS.map(() => []), []];
+    const [members, unknown] = [this.bands.map(() => []), []];
     utilization.forEach((part, id) => {
-      if (!states.has(id)) (part == null ? unknown : members[bandOf(part, dropped[id])]).push(id);
+      if (!states.has(id)) (part == null ? unknown : members[bandOf(this.bands, part)]).push(id);
     });
-    const bands = BANDS.map(({ name, color, width }, band) => {
+    const bands = this.bands.map(({ name, color, width }, band) => {
       const line = { color, width: width * this.thinning };
       return this.halves(members[band], { name, line, opacity: way ? 0.45 : 1 });
     });

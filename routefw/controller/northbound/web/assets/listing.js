@@ -70,7 +70,7 @@ class Listing {
   }
 
   // For rows that are all at hand.
-  showAll(rows, step = 12) {
+  showAll(rows, step = 8) {
     const words = this.query.search.toLowerCase().replaceAll("->", "→").split(/\s+/);
     const found = rows.filter((row) => {
       const text = this.columns.map((column) => column.text(row)).join(" ").toLowerCase();

@@ -123,7 +123,7 @@ async function receiveMap({ plan, layout, map }) {
     plot.style.height = `${layout.height}px`;
     await Plotly.newPlot(plot, [], layout, PLOT_CONFIG);
     if (plan !== shown.overview.plan) return;
-    drawing = new MapDrawing(map, plot);
+    drawing = new MapDrawing(map, plot, MEASURED_BANDS);
     drawing.onLinkClick(chooseLink);
   }
   [shown.map, drawnPlan] = [map, plan];
@@ -197,9 +197,9 @@ function render() {
   ifChanged(byId("timeline"), [overview.timeline, link], () => showTimeline(shown));
   write(byId("caption"), map ? `${overview.uncounted && `Traffic is not measured: ${overview.uncounted}. `}${CAPTION}` : "Laying out the map…");
   if (!map) return;
-  const { states, utilization, dropped_per_s: dropped } = overview.links;
+  const { states, utilization } = overview.links;
   const inState = (state) => [...states.keys()].filter((id) => states[id] === state);
-  const onMap = { utilization, dropped, down: inState("down"), drained: inState("drained"), link, way: row?.way };
+  const onMap = { utilization, down: inState("down"), drained: inState("drained"), link, way: row?.way };
   ifChanged(drawing, onMap, () => drawing.show(onMap));
 }
 

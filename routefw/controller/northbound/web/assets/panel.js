@@ -2,6 +2,9 @@
 "use strict";
 
 const BARS = 7;
+// A port sends no more than its capacity, however much it is offered, and its queue may drop unseen.
+const FULL = 0.98;
+const MEASURED_BANDS = [...BANDS.slice(0, -2), { ...BANDS.at(-2), upTo: FULL, name: "to 98%" }, { ...BANDS.at(-1), name: "full" }];
 const UNITS = [[1e6, "Tbit/s"], [1e3, "Gbit/s"], [1, "Mbit/s"], [1e-3, "kbit/s"]];
 
 function rate(mbps) {
@@ -30,7 +33,7 @@ function showTiles({ overview, map, trunks }) {
     const { up = 0, ...others } = trunks?.states ?? {};
     const busiest = top == null ? "not measured" : links.utilization[top] ? map?.links[top] ?? "" : "every link is idle";
     tiles.unshift(
-      ["Busiest link", wholePercent(links.utilization[top]), busiest, isOverloaded(links.utilization[top], links.dropped_per_s[top])],
+      ["Busiest link", wholePercent(links.utilization[top]), busiest, links.utilization[top] > FULL],
       ["Traffic offered", rate(overview.offered_mbps), trunks ? `${rate(trunks.planned_mbps)} planned` : ""],
       overview.on_routers ? ["Links", counted(links.states.length), tally({ drained: inState("drained") })]
         : ["Links up", ratio(inState("up"), links.states.length), faults, inState("down")],
@@ -65,7 +68,7 @@ function showBusiest({ overview: { links }, map, trunks }, chooseLink) {
     const part = links.utilization[id];
     write(name, map.links[id]);
     write(figure, `${links.dropped_per_s[id] ? `drops ${packets(links.dropped_per_s[id])} · ` : ""}${wholePercent(part)}`);
-    Object.assign(filled.style, { width: `${(100 * part) / widest}%`, background: BANDS[bandOf(part, links.dropped_per_s[id])].color });
+    Object.assign(filled.style, { width: `${(100 * part) / widest}%`, background: BANDS[bandOf(MEASURED_BANDS, part)].color });
     mark.style.left = `${(100 * planned(id)) / widest}%`;
     bar.title = `${percent(planned(id))} planned`;
     bar.onclick = () => chooseLink(id);
@@ -82,7 +85,7 @@ function showTimeline({ overview: { timeline }, map, link }) {
     font: { family: "system-ui, sans-serif", size: 11, color: INK },
     margin: { l: 42, r: 22, t: 4, b: 20 },
     xaxis: { ...axis, type: "date", tickformat: "%H:%M:%S", nticks: 4, showgrid: false, visible: timeline.times_s.length > 1 },
-    yaxis: { ...axis, tickformat: ".0%", nticks: 4, range: [0, 1.08 * Math.max(1, ...timeline.utilization)] },
+    yaxis: { ...axis, tickformat: ".0%", nticks: 4, range: [0, 1.12 * Math.max(1, ...timeline.utilization)] },
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { color: BANDS.at(-1).color, width: 1, dash: "dot" } }],
   };
   write(byId("timeline").previousElementSibling, `${map?.links[link] ?? "Busiest link"} over time`);
