@@ -39,9 +39,12 @@ def check_load(
     result.packets_sent += len(run.record.sent_s)
     result.packets_received += int(np.count_nonzero(~np.isnan(run.record.arrived_s)))
     result.notes += timetable.notes()
-    if run.on_delay_line:
+    if run.routing.delays_s.any():
         result.notes = [note for note in result.notes if not note.startswith("Link delays")]
-        result.notes.append("Under load, link delays were emulated with a delay line.")
+        result.notes.append(
+            f"Under load, {'a delay line' if run.on_delay_line else 'netem'} gave each link its "
+            f"delay, less the {run.shortened_s * 1e3:.2f} ms that a switch took on this machine."
+        )
     result.checks += witness.judge(_judge(run, result))
 
 

@@ -14,6 +14,7 @@ from routefw.analysis.metrics.delivery import Congestion, congestion
 from routefw.controller import SHARE_STEPS
 from routefw.model import Network, Scenario
 from routefw.model.arrays import Floats, Ints, Mask
+from routefw.model.route_arrays import BACKUP, loads_on
 from routefw.routing import RoutesInForce, routes_in_force
 from routefw_emulation.backends.shaping.queues import LEAST_SHARE, Shape
 from routefw_emulation.checks.queueing import has_both_classes
@@ -179,14 +180,26 @@ class Forecast:
         return np.asarray(noise + metered + self._doomed())
 
     def _doomed(self) -> Floats:
-        """With no controller, packets go as far as a break and maybe back. The model's do not."""
+        """The most that packets add which go as far as a break, and maybe back or on a backup.
+
+        The model's never set out.
+        """
         routing, force = self._routing, self._routing.force
-        if force.reaction != "none" or not force.down:
-            return np.zeros(len(self._capacities))
-        whole = routing.by_link(Routing(routes_in_force(force.plan)).crossings, self._entering)
-        there = np.maximum(whole - routing.by_link(routing.crossings, self._entering), 0)
-        there[list(force.down)] = 0
-        return there + routing.scenario.network.of_reverses(there)
+        network, broken = routing.scenario.network, force.carried < 1 - 1e-9
+        if not force.down:
+            return np.zeros(len(network.links))
+        planned = Routing(routes_in_force(force.plan))
+        if force.reaction == "none":
+            broken |= planned.crosses(~network.usable(force.down))
+        there = routing.by_link(planned.crossings, self._entering * broken)
+        spare = force.planned.take(force.planned.roles == BACKUP)
+        if not len(spare):
+            return there
+        mbps = (self._entering * broken * (force.carried < 1))[spare.demands]
+        there += loads_on(
+            spare, mbps, routing.scenario.demand_arrays.duplex[spare.demands], network
+        )
+        return np.asarray(there + network.of_reverses(there))
 
     def _queue_slack(self) -> Floats:
         """A queue that fills or empties holds packets over, and one at the brim drops a few."""

@@ -9,7 +9,6 @@ from routefw.model.arrays import Floats, Ints, Mask
 from routefw_emulation.checks.check import Check
 from routefw_emulation.checks.traffic import Traffic
 from routefw_emulation.load.forecast import Expected, has_priority
-from routefw_emulation.load.lateness import switching_s
 from routefw_emulation.load.playing import Run
 from routefw_emulation.load.stretches import Stretch
 
@@ -36,6 +35,7 @@ class Judge:
     def __init__(self, run: Run, stretches: Sequence[Stretch], late: int) -> None:
         self._run, self._stretches, self._late = run, stretches, late
         self._scenario, self._size = run.routing.scenario, run.timetable.size
+        self._switching_s = run.record.switching_s()
 
     def checks(self, traffic: Traffic) -> Iterator[Check]:
         yield self._total(traffic)
@@ -151,9 +151,16 @@ class Judge:
             return packets.demands[:0], packets.latencies_s[:0]
         delays_s = packets.along(stretch.routing.delays_s[links])
         allowed_s = np.maximum(LATENCY_TOLERANCE_S, LATENCY_TOLERANCE * delays_s)
-        switch_s = np.nanmean(switching_s(self._run)[packets.serials])
+        # A link that is shorter than a switch is slow cannot make up for it.
+        switch_s = np.nanmean(self._switching_s[packets.serials])
+        made_up_s = np.minimum(stretch.routing.delays_s[links], self._run.shortened_s)
         waits_s = stretch.forecast.longest_waits_s(packets.demands[crossing], links)
-        most_s = delays_s + allowed_s + switch_s + packets.along(waits_s + switch_s)
+        most_s = (
+            delays_s
+            + allowed_s
+            + switch_s
+            + packets.along(waits_s + np.maximum(switch_s - made_up_s, 0))
+        )
         errors_s = packets.latencies_s - np.clip(packets.latencies_s, delays_s - allowed_s, most_s)
         return packets.demands[packets.arrived], errors_s[packets.arrived]
 

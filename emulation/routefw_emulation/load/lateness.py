@@ -10,18 +10,13 @@ LATE_S = 0.02
 """A shorter stall fits in the burst that a link allows, and costs no packet."""
 
 
-def switching_s(run: Run) -> Floats:
-    """By packet, how long its last switch took, which is the one time that no queue is part of."""
-    record, hops = run.record, run.record.hops
-    last_seen_s = np.full(len(record.sent_s), np.nan)
-    last_seen_s[hops.packets] = hops.times_s
-    return np.asarray(record.arrived_s - last_seen_s)
-
-
 def late_packets(run: Run) -> Mask:
     """By packet, whether it was due while the sender, a switch or a link had stalled."""
     record = run.record
-    waits = (record.due_s, record.sent_s), (record.arrived_s - switching_s(run), record.arrived_s)
+    waits = (
+        (record.due_s, record.sent_s),
+        (record.arrived_s - record.switching_s(), record.arrived_s),
+    )
     from_s, until_s = map(np.concatenate, zip(*waits, _idle_waits(run), strict=True))
     stalls = until_s - from_s > LATE_S
     begun, ended = (

@@ -67,6 +67,8 @@ class Run(NamedTuple):
     record: Record
     drops: Drops
     on_delay_line: bool
+    shortened_s: float
+    """How much was taken out of each link's delay, because a switch took that long."""
 
 
 class Player:
@@ -111,6 +113,7 @@ class Player:
                 if timetable.adapt_s:
                     # Only now, or the first interval would begin before the traffic.
                     self._apply(timetable.plan)
+                links.shorten(shortened_s := self._time_a_switch())
                 for step, at_s in zip(steps, _times_s(steps), strict=True):
                     if self._wait_until(at_s):
                         self._bring_about(step)
@@ -119,10 +122,10 @@ class Player:
                 self._wait_until(end_s + _AFTERMATH_S)
                 offering.stop()
             links.drain()
-            record = offering.record()
+            record = offering.finish()
         drops = Drops(*map(np.array, zip(*readings, strict=True)))
         happened = self._changes, self._decisions, end_s, is_complete, record, drops
-        return Run(timetable, schedule, routing, *happened, bool(links.on_delay_line))
+        return Run(timetable, schedule, routing, *happened, bool(links.on_delay_line), shortened_s)
 
     def _wait_until(self, time_s: float) -> bool:
         """Longer, if the last change has had no time to show. False if the sender has stopped."""
@@ -134,6 +137,12 @@ class Player:
             if self._timetable.adapt_s and self._bed.controller_running:
                 self._read_decisions(self._timetable.adapt_s)
         return offering.sending
+
+    def _time_a_switch(self) -> float:
+        """In the first part of the lead. A real one takes microseconds."""
+        time.sleep(max(-LEAD_S / 2 - self._offering.now_s(), 0))
+        times_s = self._offering.record().switching_s()
+        return float(np.nanmedian(times_s)) if (times_s >= 0).any() else 0.0
 
     def _read_decisions(self, interval_s: float) -> None:
         for event in self._bed.controller.history(_EVENTS_READ).events:

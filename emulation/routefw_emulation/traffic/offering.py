@@ -43,6 +43,12 @@ class Record(NamedTuple):
     arrived_s: Floats
     hops: Hops
 
+    def switching_s(self) -> Floats:
+        """By packet, how long its last switch took: the one time that no queue is part of."""
+        last_seen_s = np.full(len(self.sent_s), np.nan)
+        last_seen_s[self.hops.packets] = self.hops.times_s
+        return np.asarray(self.arrived_s - last_seen_s)
+
 
 class Offering:
     """A context manager that sends a packet of ``flows[chosen[n]]`` at each ``due_s[n]``.
@@ -91,14 +97,18 @@ class Offering:
         self._process.kill()
         self._process.wait()
 
-    def record(self) -> Record:
+    def finish(self) -> Record:
         """After ``stop``, and once the queues have drained: what became of each packet."""
         self._backend.wait_until_quiet(self._serials.__len__)
-        self.__exit__()
+        return self.record()
+
+    def record(self) -> Record:
+        """What has been seen so far."""
+        seen = len(self._seen_s)  # The watcher may be adding more.
+        packets, places = np.array(self._serials[:seen]), np.array(self._seen_at[:seen])
         sent_s = np.fromfile(self._sent_file)
         count = np.count_nonzero(sent_s)
-        packets, places = np.array(self._serials), np.array(self._seen_at)
-        times_s, flows = np.array(self._seen_s) - self.zero_s, self._chosen[:count]
+        times_s, flows = np.array(self._seen_s[:seen]) - self.zero_s, self._chosen[:count]
         homes = np.array([self._places[self._backend.wiring.port(f.target)] for f in self._flows])
         home = places == homes[flows[packets]]
         arrived_s = np.full(count, np.nan)

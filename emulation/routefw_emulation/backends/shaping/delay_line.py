@@ -1,8 +1,8 @@
 """The process that delays frames where the kernel has no netem.
 
-It reads one line of JSON: a tap, an interface and a delay for each link. What comes out of a tap
-is held for the delay, and then sent on the interface. It prints a line when it is ready, and ends
-with its input.
+Each line of its input is JSON: a tap, an interface and a delay for each link. What comes out of a
+tap is held for the delay, and then sent on the interface. It answers each line with an empty one,
+and ends with its input.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ import struct
 import sys
 import time
 from heapq import heappop, heappush
+from typing import TextIO
 
 from routefw_emulation.pacing import CLOCK_PRIORITY, real_time
 
@@ -25,27 +26,38 @@ _SOL_PACKET, _PACKET_QDISC_BYPASS = 263, 20
 class DelayLine:
     """Holds the frames of every link in one heap, by the time at which each is due."""
 
-    def __init__(self, links: list[tuple[str, str, float]]) -> None:
-        self._links = {_tap(tap): (interface, delay_s) for tap, interface, delay_s in links}
+    def __init__(self) -> None:
+        self._sources = select.epoll()
+        self._taps: dict[str, int] = {}
+        self._links: dict[int, tuple[str, float]] = {}
         self._out = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
         # The interface's own way out leads back to the tap.
         self._out.setsockopt(_SOL_PACKET, _PACKET_QDISC_BYPASS, 1)
         self._held: list[tuple[float, str, bytes]] = []
 
-    def run(self, until: int) -> None:
-        """Pass frames on, until the descriptor ``until`` can be read."""
-        sources = select.epoll()
-        for source in (until, *self._links):
-            sources.register(source, select.EPOLLIN)
+    def run(self, orders: TextIO) -> None:
+        sources = self._sources
+        sources.register(orders, select.EPOLLIN)
         while True:
             wait_s = max(self._held[0][0] - time.monotonic(), 0) if self._held else None
             # epoll's own timeout is in whole milliseconds.
             if select.select([sources], [], [], wait_s)[0]:
                 for source, _ in sources.poll(0):
-                    if source == until:
+                    if source in self._links:
+                        self._take(source)
+                    elif line := orders.readline():
+                        self._set(json.loads(line))
+                        print(flush=True)
+                    else:
                         return
-                    self._take(source)
             self._release()
+
+    def _set(self, links: list[tuple[str, str, float]]) -> None:
+        for name, interface, delay_s in links:
+            if name not in self._taps:
+                self._taps[name] = _tap(name)
+                self._sources.register(self._taps[name], select.EPOLLIN)
+            self._links[self._taps[name]] = interface, delay_s
 
     def _take(self, tap: int) -> None:
         interface, delay_s = self._links[tap]
@@ -65,12 +77,6 @@ def _tap(name: str) -> int:
     return tap
 
 
-def main() -> None:
-    line = DelayLine(json.loads(sys.stdin.readline()))
-    print(flush=True)
-    with real_time(CLOCK_PRIORITY):
-        line.run(sys.stdin.fileno())
-
-
 if __name__ == "__main__":
-    main()
+    with real_time(CLOCK_PRIORITY):
+        DelayLine().run(sys.stdin)

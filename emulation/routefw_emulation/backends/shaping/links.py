@@ -9,7 +9,7 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Self
 
 from routefw.model.arrays import Ints
@@ -42,6 +42,7 @@ class ShapedLinks:
         self._devices = {link: f"queue{link}" for link in shapes}
         self._delays_s = {link: wiring.network.links[link].delay_s or 0.0 for link in shapes}
         self.on_delay_line = [link for link in shapes if self._delays_s[link] and not netem]
+        self._line: subprocess.Popen[str] | None = None
         self._resources = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -49,7 +50,8 @@ class ShapedLinks:
             self._add_devices()
             resources.callback(self._undo, "ip", [f"link del group {_GROUP}"])
             if self.on_delay_line:
-                resources.enter_context(self._delay_line())
+                self._line = resources.enter_context(self._start_line())
+                self._set_line(self._delays_s)
             resources.callback(self._undo, "tc", [*map(queues.undivert, self._interfaces.values())])
             self._add_queues()
             devices = list(self._devices.values())
@@ -65,11 +67,20 @@ class ShapedLinks:
         """``QueueCounters.read``, in the order of the shapes."""
         return self._counters.read()
 
+    def shorten(self, by_s: float) -> None:
+        """Take the time that a switch needs on this machine out of each link's delay."""
+        delays_s = {link: max(delay_s - by_s, 0.0) for link, delay_s in self._delays_s.items()}
+        self._set_line(delays_s)
+        self._run("tc", self._netem_commands(delays_s))
+        self._resources.callback(self._undo, "tc", self._netem_commands(self._delays_s))
+
     def drain(self) -> None:
         """Let what is queued leave. A very slow link is not waited for."""
         with contextlib.suppress(EmulationError):
             wait_until(lambda: not self.counts()[:, WAITING].any(), "queues", _LONGEST_DRAIN_S)
         time.sleep(max(self._delays_s.values(), default=0.0))
+        if self._line:
+            self._sandbox.require_alive(self._line, "the delay line", _LOG)
 
     def _add_devices(self) -> None:
         plain = [self._devices[link] for link in self._shapes if link not in self.on_delay_line]
@@ -88,19 +99,26 @@ class ShapedLinks:
             commands += queues.divert(self._interfaces[link], device)
         self._run("tc", commands)
 
-    @contextlib.contextmanager
-    def _delay_line(self) -> Iterator[None]:
-        columns = self._devices, self._interfaces, self._delays_s
-        links = [[column[link] for column in columns] for link in self.on_delay_line]
+    def _netem_commands(self, delays_s: Mapping[int, float]) -> list[str]:
+        links = (
+            n for n, delay_s in self._delays_s.items() if delay_s and n not in self.on_delay_line
+        )
+        return [queues.delay(self._interfaces[link], delays_s[link]) for link in links]
+
+    def _start_line(self) -> "subprocess.Popen[str]":
         pipe, command = subprocess.PIPE, (sys.executable, "-P", "-m", delay_line.__name__)
-        with self._sandbox.spawn(*command, log=_LOG, stdin=pipe, stdout=pipe, text=True) as line:
-            assert line.stdin
-            assert line.stdout
+        return self._sandbox.spawn(*command, log=_LOG, stdin=pipe, stdout=pipe, text=True)
+
+    def _set_line(self, delays_s: Mapping[int, float]) -> None:
+        if not (line := self._line):
+            return
+        assert line.stdin
+        assert line.stdout
+        links = [(self._devices[n], self._interfaces[n], delays_s[n]) for n in self.on_delay_line]
+        with contextlib.suppress(BrokenPipeError):
             print(json.dumps(links), file=line.stdin, flush=True)
-            if not line.stdout.readline():
-                line.wait()
-            self._sandbox.require_alive(line, "the delay line", _LOG)
-            yield
+        if not line.stdout.readline():
+            line.wait()
             self._sandbox.require_alive(line, "the delay line", _LOG)
 
     def _run(self, program: str, commands: list[str]) -> None:
