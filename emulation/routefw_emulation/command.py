@@ -10,6 +10,7 @@ import typer
 import routefw
 from routefw.cli.choice import MethodChoice, warn_of_peak
 from routefw.cli.output import Output, progress
+from routefw.cli.rules import IgpChoice
 from routefw.cli.source import Source
 
 _PROBLEMS_SHOWN = 3
@@ -20,13 +21,18 @@ def emulate(
     choice: MethodChoice,
     output: Output,
     backend: Annotated[
-        Literal["mininet", "rootless"] | None,
-        typer.Option(help="Default: mininet for root, else rootless."),
+        Literal["mininet", "rootless", "frr"] | None,
+        typer.Option(help="Default: mininet for root, else rootless. frr has real routers."),
     ] = None,
     encoding: Annotated[
-        Literal["mpls", "flow", "sr"],
-        typer.Option(help="Swapped labels, plain per-hop rules, or segment routing."),
+        Literal["mpls", "flow", "sr", "sr-te", "sr-te-fit"],
+        typer.Option(
+            metavar="mpls|flow|sr",
+            help="Swapped labels, plain per-hop rules, or segment routing. Routers take sr-te, "
+            "or sr-te-fit for the nearest that they can express.",
+        ),
     ] = "mpls",
+    igp: IgpChoice = None,
     faults: Annotated[
         list[str] | None,
         typer.Option(
@@ -77,7 +83,7 @@ def emulate(
         str | None, typer.Option(metavar="ADDRESS", help="Show the live page here meanwhile.")
     ] = None,
 ) -> None:
-    """Install a plan on Open vSwitch, send packets, and check where they go.
+    """Install a plan on Open vSwitch or FRR, send packets, and check where they go.
 
     INPUT may also be a plan file. Exits with 1 if a check fails or is inconclusive.
     """
@@ -107,6 +113,7 @@ def emulate(
             pcap=pcap,
             shell=shell,
             web=web,
+            igp=igp,
             progress=show,
         )
     warn_of_peak(result.plan)

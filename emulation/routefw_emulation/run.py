@@ -10,7 +10,9 @@ from routefw.controller import rules
 from routefw.formats.subjects import subject_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InfeasibleError, InputError, Plan, Scenario
+from routefw.model.routers import Igp
 from routefw.routing import BoundMethod, MethodLike, find_method
+from routefw_emulation.backends.frr.control import rehearse, require_routable
 from routefw_emulation.checks.faults import require_playable, timeline
 from routefw_emulation.checks.result import Emulation
 from routefw_emulation.load.checking import require_queues
@@ -43,10 +45,11 @@ def emulate(
     pcap: str | os.PathLike[str] | None = None,
     shell: bool = False,
     web: str | None = None,
+    igp: Igp | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Emulation:
-    """Install a plan on Open vSwitch, send packets through it, and check what they do.
+    """Install a plan on Open vSwitch or FRR, send packets through it, and check what they do.
 
     Give a plan, or a scenario and a method to plan it. ``faults`` add to the scenario's. With
     ``replay``, calls are played too: a ``trace``, or about ``requests`` calls generated over
@@ -57,6 +60,8 @@ def emulate(
     With ``traffic``, every link is shaped and the matrix is sent at its rates for ``duration_s``,
     all scaled to ``packets_per_s``. The controller adapts the plan to it every ``adapt_s``.
     ``web`` is an address on loopback at which to show the live page meanwhile.
+
+    With ``backend="frr"`` the nodes are routers that run ``igp``: ``ospf`` or ``isis``.
 
     The scenario is anything that ``load`` takes, which also gets the arguments in ``reading``.
 
@@ -69,7 +74,7 @@ def emulate(
     if traffic:
         require_queues(backend)
         backend = backend or "mininet"
-    require_choices(backend, encoding, shell=shell)
+    require_choices(backend, encoding, igp=igp, shell=shell, replay=replay, adapt=adapt_s, web=web)
     if not replay and requests is not None:
         raise InputError("a number of requests is for a replay; add --replay")
     if not (replay or traffic) and duration_s is not None:
@@ -104,7 +109,9 @@ def emulate(
         if load:
             Timetable(plan, scenario.faults, load)  # Refuses what it cannot play.
             check = partial(check, traffic=True, **load._asdict())
-    if encoding != "mpls":
+    if backend == "frr":
+        require_routable(rehearse(plan, encoding, igp), scenario.faults, traffic=traffic)
+    elif encoding != "mpls":
         rules(plan, encoding=encoding)  # Refuses what it cannot express, before anything is built.
     with Testbed(
         plan,
@@ -114,6 +121,7 @@ def emulate(
         manual_clock=replay,
         methods=others,
         web=web,
+        igp=igp,
         progress=progress,
     ) as bed:
         if shell:

@@ -1,4 +1,4 @@
-"""A plan running on real switches, under a real controller."""
+"""A plan running on real switches under a real controller, or on real routers."""
 
 import logging
 import os
@@ -12,25 +12,29 @@ from typing import Literal, Self, get_args
 from routefw.api import Client
 from routefw.api.v1.controller_pb2 import Match
 from routefw.controller import dscps, inventory_for
+from routefw.controller.frr import router_encoding
 from routefw.formats import parse_fault
 from routefw.hookspecs import Progress
 from routefw.model import Decision, Fault, InputError, Inventory, Plan, Request, Site, unknown
-from routefw_emulation.backends.base import UnsupportedError
-from routefw_emulation.backends.controller import ControllerProcess
+from routefw.model.routers import Igp
+from routefw.routing.policies import EXACT, FIT
+from routefw_emulation.backends.base import Backend, UnsupportedError
+from routefw_emulation.backends.frr.addressing import lab_inventory
+from routefw_emulation.backends.frr.control import RouterControl, lacking, rehearse
+from routefw_emulation.backends.frr.router import require_frr
 from routefw_emulation.backends.mininet import MininetBackend, require_mininet
-from routefw_emulation.backends.mishaps import Mishaps
 from routefw_emulation.backends.openvswitch import PROGRAMS, OpenVSwitch
-from routefw_emulation.backends.relay import Relay
 from routefw_emulation.backends.rootless import RootlessBackend
+from routefw_emulation.backends.switch_control import SwitchControl
 from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Wiring
-from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs, wait_until
+from routefw_emulation.sandbox import PATIENCE_S, MissingError, require_programs
 from routefw_emulation.traffic.capture import Capture
 from routefw_emulation.traffic.lanes import lanes_of, round_trips
 from routefw_emulation.traffic.probing import Flow, Journey, Prober
 
-BackendName = Literal["mininet", "rootless"]
-Encoding = Literal["mpls", "flow", "sr"]
+BackendName = Literal["mininet", "rootless", "frr"]
+Encoding = Literal["mpls", "flow", "sr", "sr-te", "sr-te-fit"]
 
 _FIRST_PORT, _PORTS = 1024, 64_000
 _DISCARD_PORT, _FIRST_CALL_PORT = 9, 100
@@ -51,6 +55,9 @@ class Testbed:
     ``update_paths`` runs only when the controller is told to. ``methods`` names those that later
     plans will use, so that single-file plugins reach the controller. ``serve_flags`` go to
     ``routefw serve``. ``web`` is an address on loopback at which to show the live page.
+
+    Backend ``frr`` has routers that run ``igp``, and no controller. ``plan`` is then the plan as
+    they carry it out.
     """
 
     __test__ = False  # pytest would take the name for that of a test class.
@@ -66,12 +73,15 @@ class Testbed:
         methods: Iterable[str] = (),
         serve_flags: Iterable[str] = (),
         web: str | None = None,
+        igp: Igp | None = None,
         progress: Progress | None = None,
     ) -> None:
-        require_choices(backend, encoding)
-        self.encoding = encoding
+        require_choices(backend, encoding, igp=igp, web=web)
+        self._encoding = encoding
         self.progress: Progress = progress or (lambda _: None)
-        self.inventory = _inventory(plan)
+        if backend == "frr":
+            rehearse(plan, encoding, igp)
+        self.inventory = lab_inventory(plan.scenario, igp) if backend == "frr" else _inventory(plan)
         self.wiring = Wiring(plan.scenario.network, self.inventory)
         self.plan = plan
         """The plan that was applied last."""
@@ -82,9 +92,17 @@ class Testbed:
         """Where the live page is, with the port that was chosen for port 0."""
         self._flow_numbers, self._call_numbers = count(plan.seed * 7919), count()
         self._resources = ExitStack()
+        self._control: SwitchControl | RouterControl
         try:
-            flags = [*(["--manual-clock"] if manual_clock else []), *serve_flags]
-            self._start(backend, [plan.method, *methods], flags, pcap, web)
+            capture = Capture(Path(pcap), self.wiring) if pcap else None
+            if backend == "frr":
+                self._start_routers(igp, capture)
+            else:
+                flags = [*(["--manual-clock"] if manual_clock else []), *serve_flags]
+                self._start_switches(backend, [plan.method, *methods], flags, web, capture)
+            self.progress("installing the plan")
+            self.apply(plan)
+            self._emulate_delays()
         except BaseException:
             self.close()
             raise
@@ -98,50 +116,36 @@ class Testbed:
     def close(self) -> None:
         self._resources.close()
 
-    def _start(
+    def _start_switches(
         self,
         backend: BackendName | None,
         methods: list[str],
         flags: list[str],
-        pcap: str | os.PathLike[str] | None,
         web: str | None,
+        capture: Capture | None,
     ) -> None:
-        capture = Capture(Path(pcap), self.wiring) if pcap else None
-        kind, self.ovs = _start_switches(backend)
-        self._resources.enter_context(self.ovs)
-        if web:
-            flags = [*flags, "--web", self._relay_page(web)]
+        kind, ovs = _open_vswitch(backend)
+        self._resources.enter_context(ovs)
         self.progress(f"building {len(self.wiring.bridges)} switches with backend {kind.name}")
-        self._process = ControllerProcess(self.ovs.sandbox, methods, flags)
-        self.backend = kind(self.ovs, self.wiring)
-        self._mishaps = Mishaps(self.backend, self._process)
-        self._resources.callback(self._mishaps.close)
+        control = SwitchControl(kind(ovs, self.wiring), methods, flags, web, self._resources)
+        self._control, self.web_address = control, control.web_address
+        self._watch(control.backend, capture)
+        control.connect(self._resources)
+
+    def _start_routers(self, igp: Igp | None, capture: Capture | None) -> None:
+        control = RouterControl(self.plan, self._encoding, igp, self._resources, self.progress)
+        self._control, self.inventory = control, control.lab.inventory
+        self.notes += control.lab.notes()
+        self._watch(control.backend, capture)
+
+    def _watch(self, backend: Backend, capture: Capture | None) -> None:
+        self.backend = backend
         if capture:
             self._resources.callback(capture.close)
-            self.backend.observers.append(capture.record)
-        self._resources.callback(self.backend.close)
-        # It stops first, or it would start to route round the links as they vanish.
-        self._resources.callback(self._process.stop)
-        self.backend.start()
-        self.prober = Prober(self.backend)
-        self._process.connect()
-        self.ovs.connect(self._process.openflow, *self.wiring.dpids)
-        self.progress("installing the plan")
-        self.apply(self.plan)
-        self._emulate_delays()
-
-    def _relay_page(self, address: str) -> str:
-        """The controller's own loopback may be in a namespace that no browser can reach."""
-        inside = self.ovs.folder / "web.sock"
-        try:
-            relay = Relay(address, inside, "web")
-        except InputError as error:
-            # What it advises are flags of `routefw serve`.
-            raise InputError(str(error).partition(". Give")[0]) from None
-        self._resources.callback(relay.close)
-        self.web_address = relay.address
-        _log.warning("the live page is at http://%s/", relay.address)
-        return f"unix:{inside}"
+            backend.observers.append(capture.record)
+        self._resources.callback(backend.close)
+        backend.start()
+        self.prober = Prober(backend)
 
     def _emulate_delays(self) -> None:
         if any(link.delay_s for link in self.wiring.network.links):
@@ -152,23 +156,42 @@ class Testbed:
                 self.notes.append(f"Link delays are not emulated: {error}.")
 
     @property
+    def routers(self) -> RouterControl | None:
+        """With backend ``frr``: its ``lab`` has the routers."""
+        return self._control if isinstance(self._control, RouterControl) else None
+
+    def _switches(self, wanted: str) -> SwitchControl:
+        if isinstance(self._control, RouterControl):
+            raise lacking(wanted)
+        return self._control
+
+    @property
+    def encoding(self) -> str:
+        """On routers it is ``igp`` if the plan needs no labels."""
+        return self.routers.encoding if self.routers else self._encoding
+
+    @property
+    def ovs(self) -> OpenVSwitch:
+        return self._switches("Open vSwitch").backend.ovs
+
+    @property
     def controller(self) -> Client:
         """The controller's gRPC client."""
-        return self._process.connect()
+        return self._switches("API").process.connect()
 
     @property
     def controller_running(self) -> bool:
-        return self._process.running
+        return isinstance(self._control, SwitchControl) and self._control.process.running
 
     @property
     def down(self) -> frozenset[int]:
         """The links that the faults in force, or swapped cables, have taken down."""
-        return self._mishaps.down
+        return self._control.down
 
     @property
     def faults(self) -> list[Fault]:
         """The faults in force."""
-        return self._mishaps.faults
+        return self._control.faults
 
     def bridge(self, node: str) -> str:
         """A node's bridge, to give to ``bed.ovs.ofctl``."""
@@ -189,14 +212,17 @@ class Testbed:
         Switches that are not connected get ``wait_s`` to come. With ``adapt_s``, the controller
         adapts the plan to the traffic that it measures, so often.
         """
-        wired = plan.replace(scenario=plan.scenario.replace(inventory=self.inventory))
-        self.controller.apply(
-            wired,
-            encoding=self.encoding,
-            admitted_only=admitted_only,
-            wait_s=wait_s,
-            adapt_s=adapt_s,
-        )
+        if self.routers and not (admitted_only or adapt_s):
+            plan = self.routers.apply(plan)
+        else:
+            client = self._switches("adapting or admission").process.connect()
+            client.apply(
+                plan.replace(scenario=plan.scenario.replace(inventory=self.inventory)),
+                encoding=self.encoding,
+                admitted_only=admitted_only,
+                wait_s=wait_s,
+                adapt_s=adapt_s,
+            )
         self.plan, self.dscps = plan, dscps(plan.scenario)
 
     def flow(
@@ -242,7 +268,7 @@ class Testbed:
         fault = parse_fault(fault) if isinstance(fault, str) else fault
         if fault.kind == "replan":
             raise InputError(f'"{fault.name}" is no failure; give the new plan to apply()')
-        self._mishaps.set_faults([*self.faults, fault])
+        self._control.set_faults([*self.faults, fault])
 
     def repair(self, fault: Fault | str) -> None:
         """Undo ``fail``."""
@@ -250,11 +276,11 @@ class Testbed:
         if fault not in self.faults:
             raise InputError(f'fault "{fault.name}" is not in force')
         position = self.faults.index(fault)
-        self._mishaps.set_faults(self.faults[:position] + self.faults[position + 1 :])
+        self._control.set_faults(self.faults[:position] + self.faults[position + 1 :])
 
     def swap_cables(self, node: str, one: str, other: str) -> None:
         """Exchange the cables from a node to two of its neighbours. Doing it again undoes it."""
-        self._mishaps.swap_cables(node, one, other)
+        self._switches("cabling check").mishaps.swap_cables(node, one, other)
 
     def silence(self, *nodes: str, silent: bool = True) -> None:
         """Let nothing pass between switches and the controller, and tell neither; or end that.
@@ -263,29 +289,14 @@ class Testbed:
         """
         for node in nodes:
             self.bridge(node)
-        if self._mishaps.add_relays(nodes):
+        mishaps = self._switches("control channel").mishaps
+        if mishaps.add_relays(nodes):
             self.settle()
-        self._mishaps.set_silent(nodes, silent)
+        mishaps.set_silent(nodes, silent)
 
     def settle(self, timeout_s: float = _LONGEST_REACTION_S) -> None:
-        """Wait until the controller, if it is running, has seen and dealt with every fault."""
-        if self.controller_running:
-            wait_until(
-                self._is_aware, "the controller to notice a change", min(timeout_s, PATIENCE_S)
-            )
-            wait_until(self._is_settled, "the controller to settle", timeout_s)
-
-    def _is_aware(self) -> bool:
-        status, wiring = self.controller.status(brief=True), self.wiring
-        dead = wiring.ports_of(x.id for x in status.links if x.state not in ("up", "drained"))
-        silent, off = self._mishaps.silent, self._mishaps.off
-        unheard = {link for node in silent for link in wiring.network.links_at(node)}
-        connected = {each.name for each in status.switches if each.connected}
-        on = wiring.bridges.keys() - off - silent
-        return dead == wiring.ports_of(self.down | unheard) and connected == on
-
-    def _is_settled(self) -> bool:
-        return self.controller.status(brief=True).settled
+        """Wait until the controller, if it is running, or the IGP has dealt with every fault."""
+        self._control.settle(timeout_s)
 
     def shell(self) -> None:
         """Open the Mininet prompt on the network, until the user leaves it."""
@@ -293,13 +304,32 @@ class Testbed:
 
 
 def require_choices(
-    backend: BackendName | None, encoding: Encoding, *, shell: bool = False
+    backend: BackendName | None,
+    encoding: Encoding,
+    *,
+    igp: Igp | None = None,
+    shell: bool = False,
+    **for_controller: object,
 ) -> None:
-    """Refuse what this machine cannot do, before any time is spent on a plan."""
+    """Refuse what this machine cannot do, before any time is spent on a plan.
+
+    ``for_controller`` are the flags that only a controller can serve, with their values.
+    """
     if backend is not None and backend not in get_args(BackendName):
         raise InputError(unknown("backend", backend, get_args(BackendName)))
     if encoding not in get_args(Encoding):
         raise InputError(unknown("encoding", encoding, get_args(Encoding)))
+    if backend == "frr":
+        router_encoding(encoding)
+        if asked := [flag for flag, value in for_controller.items() if value]:
+            raise lacking(f"--{asked[0]}")
+        if shell:
+            raise InputError("--shell opens Mininet's prompt, so it needs --backend mininet")
+        require_frr()
+        return
+    if igp or encoding in (EXACT, FIT):
+        flag = "--igp" if igp else f"--encoding {encoding}"
+        raise InputError(f"{flag} is for routers; add --backend frr")
     require_programs(*PROGRAMS)
     if shell and backend == "rootless":
         raise InputError("--shell opens Mininet's prompt, so it needs --backend mininet")
@@ -307,7 +337,7 @@ def require_choices(
         require_mininet()
 
 
-def _start_switches(backend: BackendName | None) -> tuple[type[SwitchBackend], OpenVSwitch]:
+def _open_vswitch(backend: BackendName | None) -> tuple[type[SwitchBackend], OpenVSwitch]:
     if backend == "mininet" or (backend is None and os.geteuid() == 0):
         try:
             require_mininet()

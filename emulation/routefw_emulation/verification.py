@@ -8,11 +8,17 @@ from routefw.controller import rules
 from routefw.formats import parse_fault
 from routefw.model import Fault, Plan
 from routefw.routing import BoundMethod
+from routefw_emulation.backends.frr.control import (
+    has_policies,
+    require_replannable,
+    require_routable,
+)
 from routefw_emulation.checks.check import witnessed
 from routefw_emulation.checks.faults import FaultPlayer, timeline
 from routefw_emulation.checks.policing import check_admitted_parts
 from routefw_emulation.checks.queueing import check_queues, has_both_classes
 from routefw_emulation.checks.result import Emulation
+from routefw_emulation.checks.routers import check_routers
 from routefw_emulation.checks.static import check_trunks
 from routefw_emulation.checks.tcp import check_tcp
 from routefw_emulation.load.checking import check_load, require_queues
@@ -42,11 +48,18 @@ def verify(
     if load := load_asked(traffic, duration_s, packets_per_s, adapt_s):
         require_queues(bed.backend.name)
         timetable = Timetable(bed.plan, parsed, load)
+    if bed.routers:
+        require_routable(bed.routers.configured, parsed, traffic=traffic)
     plans = _replans(bed, parsed)
     with reporting(bed) as result:
-        check_plan(bed, result, packets)
-        if has_both_classes(bed.plan.scenario):
-            result.checks += witnessed(bed.backend, partial(check_queues, bed, result))
+        if bed.routers:
+            bed.progress("asking the routers")
+            result.checks += check_routers(bed.routers)
+            result.notes += (f"{warning}." for warning in bed.routers.configured.warnings)
+        if not (bed.routers and has_policies(bed.routers.configured)):
+            check_plan(bed, result, packets)
+            if has_both_classes(bed.plan.scenario):
+                result.checks += witnessed(bed.backend, partial(check_queues, bed, result))
         if not timetable:
             player = FaultPlayer(bed, result, plans, packets // _FEWER_AFTER_A_FAULT)
             for step in timeline(parsed):
@@ -86,7 +99,9 @@ def _replans(bed: Testbed, faults: Sequence[Fault]) -> Mapping[str, Plan]:
         if fault.kind == "replan" and fault.target not in plans:
             method = BoundMethod(fault.target, seed=bed.plan.seed, progress=bed.progress)
             plan = method.compute_plan(bed.plan.scenario)
-            if bed.encoding != "mpls":
+            if bed.routers:
+                require_replannable(bed.routers, plan)
+            elif bed.encoding != "mpls":
                 rules(plan, encoding=bed.encoding)  # Refuses now what it could not apply later.
             plans[fault.target] = plan.replace(update_interval_s=None)
     return plans

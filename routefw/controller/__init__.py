@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from routefw.controller.frr import Configurations, frr_rules
 from routefw.controller.intent.inventory import inventory_for
 from routefw.controller.intent.layout import dscps
 from routefw.controller.openflow.compiler.entries import COOKIE
@@ -15,9 +16,11 @@ if TYPE_CHECKING:
 __all__ = [
     "COOKIE",
     "SHARE_STEPS",
+    "Configurations",
     "Rules",
     "Settings",
     "dscps",
+    "frr_rules",
     "inventory_for",
     "route_labels",
     "rules",

@@ -72,7 +72,7 @@ class Backend(ABC):
         """Make the next packets follow the tables as they are now."""
 
     @abstractmethod
-    def _await_turn(self) -> None:
+    def await_turn(self) -> None:
         """Return when whatever forwards has had a turn at the frames that wait for it."""
 
     @abstractmethod
@@ -133,7 +133,7 @@ class Backend(ABC):
         """
         seen = sightings()
         for _ in range(_QUIET_TURNS):
-            self._await_turn()
+            self.await_turn()
             self._read_ready(0)
             if self._failure:
                 raise EmulationError(f"watching the links failed: {self._failure}")

@@ -24,6 +24,6 @@ class SwitchBackend(Backend):
     def flush_cache(self) -> None:
         self.ovs.flush_cache()
 
-    def _await_turn(self) -> None:
+    def await_turn(self) -> None:
         # The switch accepts a new control connection only once a turn.
         self.ovs.appctl("version")

@@ -12,7 +12,10 @@ from routefw_emulation.traffic.lanes import lanes_of
 
 
 class Expectation:
-    """``force`` is the answer of ``replan`` once a controller has settled, and else of ``none``."""
+    """``force`` is the answer of ``replan`` once a controller has settled, and else of ``none``.
+
+    On routers it is that of ``local``.
+    """
 
     def __init__(self, bed: Testbed) -> None:
         self._bed = bed
@@ -50,7 +53,13 @@ class Expectation:
             self.force = self.installed
         self._applied = self._bed.plan
 
+    @property
+    def reaction(self) -> str:
+        return "replan" if self._bed.controller_running else self.force.reaction
+
     def _unattended(self) -> RoutesInForce:
+        if self._bed.routers:
+            return self._bed.routers.in_force
         return routes_in_force(_as_plan(self.installed), self._bed.down, "none")
 
     def _replanned(self) -> RoutesInForce:

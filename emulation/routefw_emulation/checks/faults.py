@@ -7,12 +7,14 @@ from random import Random
 from typing import NamedTuple
 
 from routefw.model import DemandKey, Fault, InputError, Network, Plan
+from routefw_emulation.backends.frr.control import has_policies
 from routefw_emulation.checks import routes, statistics
 from routefw_emulation.checks.check import Check, show_fate, show_path
 from routefw_emulation.checks.expectation import Expectation
 from routefw_emulation.checks.recovery import PACKETS_PER_S, Watched, disturb, event_name
 from routefw_emulation.checks.resolution import check_resolution
 from routefw_emulation.checks.result import Emulation
+from routefw_emulation.checks.routers import check_kernel_routes, forwarding_not_run
 from routefw_emulation.checks.survey import Survey, allot, survey
 from routefw_emulation.testbed import Testbed
 from routefw_emulation.traffic.lanes import Lane, lanes_of, sample_lanes
@@ -82,6 +84,11 @@ class FaultPlayer:
         self._events[event] += 1
         if self._events[event] > 1:
             event += f" ({self._events[event]})"
+        if (routers := self._bed.routers) and has_policies(routers.configured):
+            self._act(step)
+            yield check_kernel_routes(routers, f"kernel routes: {event}")
+            yield forwarding_not_run(f"forwarding: {event}")
+            return
         self._probed = self._probed or routes.probe(self._bed, allot(self._lanes(), 0))
         watched = self._candidates(step)
 
@@ -94,6 +101,8 @@ class FaultPlayer:
         self._result.faults.append(outcome.summary())
         yield from outcome.check_no_loss()
         yield from outcome.check_recovery()
+        if self._bed.routers:
+            yield check_kernel_routes(self._bed.routers, f"kernel routes: {event}")
         yield self._check_routes(event)
         if step.fault.kind == "controller" and step.begins:
             yield check_resolution(self._bed, f"ARP: {event}", list(self._probed))
@@ -119,12 +128,15 @@ class FaultPlayer:
         changing = set(step.fault.links(self._network))
         replanned = lanes_of(self._next_plan(step)) if step.fault.kind == "replan" else []
         following = {lane.key: lane.routes for lane in replanned}
+        # Routers change one by one, so a flow may loop for a moment unless its routes stay.
+        others = set(self._bed.faults) - {step.fault}
+        may_loop = bool(self._bed.routers and (replanned or others))
         ranked = []
         for lane, journeys in self._probed.items():
             journey = next((j for j in journeys if changing.intersection(j.links)), journeys[0])
             # A repair, too, moves a trunk in the data plane.
             used = [*lane.primaries, *(j.links for j in journeys)]
-            hit = not journey.delivered or any(changing.intersection(path) for path in used)
+            hit = may_loop or not journey.delivered or any(map(changing.intersection, used))
             moves = following.get(lane.key, lane.routes) != lane.routes
             at_stake = moves or changing.intersection(journey.links)
             rate = min(lane.most_probes_per_s / _STALL_MARGIN, PACKETS_PER_S)
@@ -136,7 +148,7 @@ class FaultPlayer:
         """Hold every trunk's routes and shares, and every link's load, to the rule for failure."""
         expected, network = self._expected, self._network
         expected.update()
-        reaction = "replan" if self._bed.controller_running else "none"
+        reaction = expected.reaction
         seen = survey(self._bed, self._lanes(), self._packets)
         self._probed = seen.first
         if reaction == "none":

@@ -32,7 +32,7 @@ def check_policing(bed: Testbed, requests: Sequence[Request]) -> Check:
         return Check.not_run(_NAME, "the method admitted no call to test it on")
     stream = rates.stream(bed.calls[call], _OVERDRIVE * mbps, rates.frame_bytes(_OVERDRIVE * mbps))
     lead_s = max(rates.LEAD_S, _LARGEST_BURST_MBIT / mbps / (_OVERDRIVE - 1))
-    bed.ovs.flush_cache()
+    bed.backend.flush_cache()
     stalled = rates.play(bed, [stream], lead_s)
     bed.release(call)
     measured = rates.delivered_mbps(stream, lead_s)
@@ -76,7 +76,7 @@ def _overdrive(bed: Testbed, result: Emulation, lanes: Sequence[Lane], scale: fl
         rates.stream(bed.flow(*lane.key), mbps, rates.frame_bytes(mbps))
         for lane, mbps in zip(lanes, sent_mbps, strict=True)
     ]
-    bed.ovs.flush_cache()
+    bed.backend.flush_cache()
     stalled = rates.play(bed, streams)
     time.sleep(_REFILL_S)  # The meters fill up again.
     got = {lane: rates.delivered_mbps(s) / scale for lane, s in zip(lanes, streams, strict=True)}

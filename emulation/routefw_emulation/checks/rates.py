@@ -34,7 +34,7 @@ def play(bed: Testbed, streams: Sequence[Stream], lead_s: float = LEAD_S) -> flo
     answers_s = [time.monotonic()]
 
     def has_sent_enough() -> bool:
-        bed.ovs.appctl("version")
+        bed.backend.await_turn()
         answers_s.append(time.monotonic())
         return len(streams[0].journeys) >= enough
 

@@ -13,6 +13,7 @@ from routefw_emulation.traffic.probing import Flow, Journey
 
 Probed = Mapping[Lane, Sequence[Journey]]
 
+_UNLABELLED = "flow", "igp"
 _FOREIGN_PROBES = 50
 _BURST_S, _LEAST_BURST = 0.1, 28
 _LONGEST_PAUSE_S = 2.0
@@ -100,7 +101,9 @@ def _route_problem(lane: Lane, journeys: Sequence[Journey]) -> str | None:
 
 
 def check_labels(bed: Testbed, probed: Probed) -> Check:
-    what = "without MPLS labels" if bed.encoding == "flow" else "with the right stack and class"
+    what = (
+        "without MPLS labels" if bed.encoding in _UNLABELLED else "with the right stack and class"
+    )
     verdicts = [_labels_problem(bed, lane, journeys) for lane, journeys in probed.items()]
     return Check.counting("labels", f"trunk directions {what}", verdicts)
 
@@ -120,7 +123,7 @@ def label_problem(bed: Testbed, name: str, journey: Journey) -> str | None:
     for hop, (link, stack) in enumerate(zip(journey.links, journey.labels, strict=True)):
         arrives = link >= 0 and network.links[link].target == flow.target.node
         last = arrives and hop == len(journey.links) - 1
-        depth = 0 if bed.encoding == "flow" else (not last) + _vpn_labels(flow)
+        depth = 0 if bed.encoding in _UNLABELLED else (not last) + _vpn_labels(flow)
         if len(stack) < depth or (len(stack) > depth and (last or not stacked)):
             return f"{name}: {len(stack)} labels on {show_path(network, (link,))}, not {depth}"
         if stacked and hop and stack and journey.labels[hop - 1][-len(stack) :] != stack:

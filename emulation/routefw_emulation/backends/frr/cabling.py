@@ -99,6 +99,7 @@ def set_up_kernel(*, hash_seed: int | None) -> None:
         # Policy 1 would reuse the hash that a sending socket leaves on a packet, at every router.
         settings |= {"fib_multipath_hash_fields": _ADDRESSES_PROTOCOL_AND_PORTS}
         settings |= {"fib_multipath_hash_policy": 3, "igmp_max_memberships": 4096}
+        settings["conf/default/ignore_routes_with_linkdown"] = 1
         if HASH_SEED.exists():
             settings[HASH_SEED.name] = hash_seed
     for name, value in settings.items():

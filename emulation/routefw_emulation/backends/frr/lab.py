@@ -1,25 +1,26 @@
 """A scenario's network as FRR routers, cabled, configured and converged."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Self
 
-from routefw.controller.frr import cost_lines, igp_costs
+from routefw.controller.frr import PROTOCOLS, RouterConfiguration, cost_configurations
 from routefw.model import Scenario
+from routefw.model.arrays import Floats
 from routefw.model.routers import Igp
 from routefw_emulation.backends.frr import startup
 from routefw_emulation.backends.frr.addressing import CONTROLLER_ADDRESS, lab_inventory
-from routefw_emulation.backends.frr.cabling import Cabling, set_up_kernel
-from routefw_emulation.backends.frr.database import DATABASE_COMMANDS, adjacency_sids
+from routefw_emulation.backends.frr.cabling import HASH_SEED, Cabling, set_up_kernel
+from routefw_emulation.backends.frr.database import adjacency_sids, database_of
 from routefw_emulation.backends.frr.router import FrrRouter, Namespace, require_frr
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import Sandbox, in_network_of, wait_until
 
 
 class Lab:
-    """A router and a host for each node, running OSPF or IS-IS on the network's own weights.
+    """A router and a host for each node, running OSPF or IS-IS on ``weights`` or the network's.
 
     Use it as a context manager. Nothing of it outlives the block, or this process::
 
@@ -33,7 +34,14 @@ class Lab:
 
     controller_address = CONTROLLER_ADDRESS
 
-    def __init__(self, scenario: Scenario, *, igp: Igp | None = None, pathd: bool = False) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        igp: Igp | None = None,
+        pathd: bool = False,
+        weights: Floats | None = None,
+    ) -> None:
         require_frr()
         self.network = scenario.network
         self.inventory = lab_inventory(scenario, igp)
@@ -41,7 +49,8 @@ class Lab:
         self.wiring = Wiring(self.network, self.inventory)
         self.routers: dict[str, FrrRouter] = {}
         self.hosts: dict[Port, Namespace] = {}
-        costs = igp_costs(self.network, self.network.weights, self.igp)
+        weights = self.network.weights if weights is None else weights
+        costs = cost_configurations(self.network, self.inventory, weights)
         self._resources = ExitStack()
         try:
             self.sandbox = self._resources.enter_context(Sandbox(own_network=True))
@@ -67,6 +76,16 @@ class Lab:
     def igp_daemon(self) -> str:
         return f"{self.igp}d"
 
+    def notes(self) -> list[str]:
+        version = self.routers[self.network.nodes[0].name].ask("zebra", "show version").split()[1]
+        notes = [f"{len(self.routers)} routers of FRR {version} run {PROTOCOLS[self.igp]}."]
+        if not HASH_SEED.exists():
+            notes.append(
+                "Linux before 6.11 hashes flows alike in every router, so a second split on the "
+                "way is uneven, and shares and loads may fail for that."
+            )
+        return notes
+
     def _cable(self) -> None:
         cabling, sites = Cabling(self.wiring, self.inventory), self.inventory.sites
         in_network_of(self.sandbox.namespace, partial(set_up_kernel, hash_seed=None))
@@ -86,7 +105,7 @@ class Lab:
             host.run("ethtool", "-K", f"{site.name}-eth0", "tx", "off")
             self.routers[site.node].run("ip", "-batch", "-", lines=list(cabling.in_router(site)))
 
-    def _start_igp(self, costs: Sequence[int]) -> None:
+    def _start_igp(self, costs: Mapping[str, RouterConfiguration]) -> None:
         network, inventory = self.network, self.inventory
         protocol = startup.ospf if self.igp == "ospf" else startup.isis
         for router in self.routers.values():
@@ -97,7 +116,7 @@ class Lab:
         for node, router in self.routers.items():
             lines = [
                 *protocol(node, network, inventory),
-                *cost_lines(node, network, inventory, costs),
+                *costs[node].igp_lines(),
             ]
             router.configure(self.igp_daemon, lines)
         self.await_neighbours()
@@ -136,5 +155,4 @@ class Lab:
 
     def database(self, node: str | None = None) -> str:
         """A router's TE database as an operator would save it, for ``routefw.load``."""
-        router = self.routers[node or self.network.nodes[0].name]
-        return "".join(router.ask(self.igp_daemon, each) for each in DATABASE_COMMANDS[self.igp])
+        return database_of(self.routers[node or self.network.nodes[0].name], self.igp)

@@ -34,7 +34,7 @@ install -d -o frr -g frr /run/frr
 : >/etc/frr/vtysh.conf
 """
 _UNLISTED = re.compile(
-    r"!|exit\S*|end|isis metric 10|segment-routing global-block 16000 23999|no .*"
+    r"!|exit\S*|end|isis metric 10|segment-routing global-block 16000 23999|no (?!zebra).*"
 )
 """The lines that a running configuration does not repeat: defaults, and removals."""
 

@@ -5,29 +5,32 @@ A router learns of a cut cable from its carrier.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from ipaddress import IPv4Address
 
-from routefw.model import Inventory, Link, Network
+from routefw.controller.frr import MOST_LABELS
+from routefw.model import IgpRouter, Inventory, Link, Network
 from routefw_emulation.backends.frr.addressing import EDGE
 
 HOST_COST = 1
 """What the last hop, to a host, adds to a route's metric."""
 
 _LONGEST_DELAY_US = 2**24 - 1
-_DEEPEST_STACK = 16
 _PROCESS = {"ospf": "router ospf", "isis": "router isis routefw"}
 
 
 def link_parameters(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
     """For zebra: the capacity and delay that each link is advertised with."""
+    # The kernel takes a cut link out of its next-hop groups, and zebra 8.4 never puts it back.
+    yield "no zebra nexthop kernel enable"
     for link in network.out_links[node]:
         yield f"interface {inventory.interfaces[link.id].name}"
         yield from (" link-params", "  enable")
         # FRR refuses a bandwidth that is not above these, and their default is 1.4 Gbit/s.
         yield from (f"  unrsv-bw {priority} 0" for priority in range(8))
         yield from ("  max-rsv-bw 0", f"  max-bw {link.capacity_mbps * 125_000!r}")
-        if delay_us := _delay_us(link):
-            yield f"  delay {delay_us}"
+        if delay := delay_us(link):
+            yield f"  delay {delay}"
         yield from (" exit-link-params", "exit")
 
 
@@ -38,8 +41,14 @@ def reminder(node: str, network: Network, inventory: Inventory) -> Iterator[str]
         yield from (" link-params", "  use-bw 0", " exit-link-params", "exit")
 
 
-def _delay_us(link: Link) -> int:
+def delay_us(link: Link) -> int:
     return min(round((link.delay_s or 0) * 1e6), _LONGEST_DELAY_US)
+
+
+def advertised(router: IgpRouter) -> IgpRouter:
+    """What the IGP can tell of a router."""
+    depth = router.max_stack_depth and min(router.max_stack_depth, MOST_LABELS)
+    return replace(router, max_stack_depth=depth, address=None)
 
 
 def ospf(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
@@ -72,7 +81,7 @@ def isis(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
 
 def traffic_engineering(node: str, inventory: Inventory) -> Iterator[str]:
     """For the IGP, once it runs on its interfaces: it leaves out any that come later."""
-    router = inventory.routers[node]
+    router = advertised(inventory.routers[node])
     yield _PROCESS[inventory.igp or "ospf"]
     if inventory.igp == "ospf":
         yield " router-info area"
@@ -81,7 +90,7 @@ def traffic_engineering(node: str, inventory: Inventory) -> Iterator[str]:
     yield from reversed(switch_on) if inventory.igp == "ospf" else switch_on
     yield from (" segment-routing on", " segment-routing global-block {} {}".format(*router.srgb))
     if router.max_stack_depth:
-        yield f" segment-routing node-msd {min(router.max_stack_depth, _DEEPEST_STACK)}"
+        yield f" segment-routing node-msd {router.max_stack_depth}"
     if router.sid_index is not None:
         yield f" segment-routing prefix {router.router_id}/32 index {router.sid_index}"
     yield "exit"
