@@ -26,7 +26,7 @@ def learn(scenario, matrices, down=()):
 
 @hookimpl
 def compute_plan(scenario):
-    return learn(scenario, [scenario.demand_arrays.mbps])
+    return learn(scenario, scenario.matrices())
 
 
 @hookimpl

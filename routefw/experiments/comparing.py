@@ -19,7 +19,7 @@ from routefw.routing import BoundMethod, Method, MethodLike, find_method
 from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
 from routefw.simulation.run_length import AskedLength, Budget, RunLength
-from routefw.simulation.simulating import checked_faults, warn_of_unseen
+from routefw.simulation.simulating import checked_faults, replanners_of, warn_of_unseen
 from routefw.simulation.statistics.summary import Statistics
 from routefw.simulation.statistics.tally import Tally
 
@@ -65,7 +65,7 @@ def compare(
     scenario = scenario_of(scenario, reading, seed)
     faults = checked_faults(scenario, faults)
     length = _common_length(scenario, found, asked, faults) if simulate else None
-    shared = _Shared(scenario, seed, length, faults)
+    shared = _Shared(scenario, seed, length, faults, replanners_of(faults))
     runs = [_CaseRun(case, shared) for case in {case.identity: case for case in cases}.values()]
 
     def prepare(left: Sequence[_CaseRun]) -> None:
@@ -109,6 +109,7 @@ class _Shared:
     seed: int
     length: RunLength | None
     faults: tuple[Fault, ...]
+    replanners: tuple[Method, ...]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -133,6 +133,8 @@ def _distributions(study: "Study") -> str:
                 drawn = np.unique(np.linspace(0, count - 1, 200).astype(int))
                 x = np.append(np.repeat((ranks[drawn] - least) / span, 2), 1)
                 y = np.append(0, np.repeat((drawn + 1) / len(ranks), 2))
-                yield _line(np.column_stack([x * width, (1 - y) * height]), colour, 2, name)
+                # Methods often coincide, and a dashed line lets the one below it show.
+                dash = f"{max(14 - 3 * number, 3)} 4" if number else "none"
+                yield _line(np.column_stack([x * width, (1 - y) * height]), colour, 2, name, dash)
 
     return _svg((-55, -40, width + 300, max(height, 20 * len(curves)) + 95), shapes())

@@ -33,6 +33,8 @@ class Experiment:
     faults: tuple[Fault, ...] = ()
     trace: Trace | None = None
     restore: bool = False
+    replanners: tuple[Method, ...] = ()
+    """The methods that faults change to. A worker finds them by name only if they come along."""
 
     def calls(self, number: int) -> Iterator[Trace]:
         """The blocks of calls that replication ``number`` is offered."""

@@ -11,7 +11,7 @@ from routefw._processes import Processes, worker_count
 from routefw.formats.subjects import subject_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario
-from routefw.routing import BoundMethod, MethodLike, find_method, plan_problem
+from routefw.routing import BoundMethod, Method, MethodLike, find_method, plan_problem
 from routefw.routing.objects import stays_here
 from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
@@ -81,10 +81,19 @@ def simulate(
     warn_of_unseen(faults, length)
     if workers is None and _is_brief(plan.scenario, length, budget):
         count = 1
-    if min(count, length.replications) > 1 and stays_here([bound.method], may_stay=not workers):
+    methods = bound.method, *replanners_of(faults)
+    if min(count, length.replications) > 1 and stays_here(methods, may_stay=not workers):
         count = 1
     experiment = Experiment(
-        plan, bound.method, dict(bound.options), bound.seed, length, faults, trace, restore
+        plan,
+        bound.method,
+        dict(bound.options),
+        bound.seed,
+        length,
+        faults,
+        trace,
+        restore,
+        methods[1:],
     )
     return Simulation(experiment, _replicate(experiment, count, progress))
 
@@ -102,9 +111,12 @@ def checked_faults(scenario: Scenario, added: Sequence[Fault]) -> tuple[Fault, .
     faults = (*scenario.faults, *added)
     for fault in faults:
         fault.links(scenario.network)
-        if fault.kind == "replan":
-            find_method(fault.target)
+    replanners_of(faults)
     return faults
+
+
+def replanners_of(faults: Sequence[Fault]) -> tuple[Method, ...]:
+    return tuple(find_method(fault.target) for fault in faults if fault.kind == "replan")
 
 
 def warn_of_unseen(faults: Sequence[Fault], length: RunLength) -> None:
