@@ -57,7 +57,8 @@ class Measuring:
         if self._state.intent is None or self._state.plane.uncounted:
             return
         for rates in self.series(self._pace_s(), lambda: not self._background.stopping.is_set()):
-            same = self.latest and self.latest.intent.layout.hops == rates.intent.layout.hops
+            network = rates.intent.layout.network
+            same = self.latest and self.latest.intent.layout.network == network
             load = Load(rates.time_s, rates.link_mbps, float(np.nansum(rates.trunk_mbps)))
             self.history = (*self.history[1 - _LOADS_KEPT :], load) if same else (load,)
             replanned = self.latest and self.latest.intent.layout is not rates.intent.layout

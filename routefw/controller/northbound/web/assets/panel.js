@@ -80,10 +80,10 @@ function showTimeline({ overview: { timeline }, map, link }) {
   const local = (time) => new Date(1000 * time - 60000 * new Date(1000 * time).getTimezoneOffset()).toISOString().slice(0, -1);
   const line = { color: BANDS[3].color, width: 2 };
   const trace = { x: timeline.times_s.map(local), y: timeline.utilization, mode: "lines", line, fill: "tozeroy", fillcolor: "#1f6cb018", hoverinfo: "x+y" };
-  const axis = { fixedrange: true, gridcolor: "#e9edf1", zerolinecolor: "#9aa5b1" };
+  const axis = { fixedrange: true, ticklabelstandoff: 7, gridcolor: "#e9edf1", zerolinecolor: "#9aa5b1" };
   const layout = {
     font: { family: "system-ui, sans-serif", size: 11, color: INK },
-    margin: { l: 42, r: 22, t: 4, b: 20 },
+    margin: { l: 48, r: 22, t: 4, b: 26 },
     xaxis: { ...axis, type: "date", tickformat: "%H:%M:%S", nticks: 4, showgrid: false, visible: timeline.times_s.length > 1 },
     yaxis: { ...axis, tickformat: ".0%", nticks: 4, range: [0, 1.12 * Math.max(1, ...timeline.utilization)] },
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { color: BANDS.at(-1).color, width: 1, dash: "dot" } }],
