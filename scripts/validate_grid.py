@@ -109,7 +109,7 @@ def offline(method: str, network: str) -> Iterator[Command]:
     yield "study", *chosen, "--failures", "links", "--reaction", "replan", "--workers", "0"
     for encoding in ENCODINGS:
         yield "rules", "plan.json", "--encoding", encoding
-    # yield "rules", "plan.json", "--for", "frr"
+    yield "rules", "plan.json", "--for", "frr"
 
 
 def controller(method: str, network: str) -> Iterator[Command]:
@@ -157,7 +157,7 @@ def call(command: Command) -> tuple[int, str, str]:
 
 
 def judge(method: str, command: Command) -> tuple[str, str]:
-    """``works``, ``refused`` or ``FAILED``, and why."""
+    """``works``, ``refused``, ``inconclusive`` or ``FAILED``, and why."""
     status, output, messages = call(command)
     try:
         result = json.loads(output)
@@ -169,7 +169,8 @@ def judge(method: str, command: Command) -> tuple[str, str]:
         return "works", ""
     if not (error := result.get("error")):
         unmet = [check for check in result.get("checks", ()) if not check["ok"]]
-        return "FAILED", json.dumps(unmet or result, ensure_ascii=False)
+        verdict = "inconclusive" if result.get("verdict") == "inconclusive" else "FAILED"
+        return verdict, json.dumps(unmet or result, ensure_ascii=False)
     names = {method, *(command[at + 1] for at, word in enumerate(command) if word in _CHOICES)}
     # Traffic that does not fit is no fault of a choice, so there is none to name.
     is_clear = any(name in error for name in (*names, "not fit")) and _ADVICE.search(error)
@@ -197,6 +198,7 @@ class Grid:
                     for command in PARTS[part](method, file):
                         self.cell(method, file, command)
                     break
+            print(f"{part} on {network}: {method} is done", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -227,7 +229,7 @@ def main() -> None:
                     grid.run(part, network, methods)
                 print(f"{part} on {network} ({time.monotonic() - started:.0f} s)", flush=True)
     print(", ".join(f"{count} {verdict}" for verdict, count in grid.counts.items()))
-    sys.exit(grid.counts["FAILED"] > 0)
+    sys.exit(grid.counts["FAILED"] + grid.counts["inconclusive"] > 0)
 
 
 if __name__ == "__main__":
