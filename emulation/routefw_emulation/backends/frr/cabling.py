@@ -20,6 +20,7 @@ from routefw_emulation.sandbox import disable_ipv6
 _GATEWAY_MAC, _HOST_MAC = "02:ff:ff:ff:ff:02", "02:ff:ff:ff:ff:01"
 """The addresses that probes carry."""
 _ADDRESSES_PROTOCOL_AND_PORTS = 0x37
+_FIRST_INDEX = 100_000
 HASH_SEED = Path("/proc/sys/net/ipv4/fib_multipath_hash_seed")
 
 
@@ -28,12 +29,14 @@ class Cabling:
 
     def __init__(self, wiring: Wiring, inventory: Inventory) -> None:
         self._wiring, self._inventory = wiring, inventory
+        ports = *wiring.peers, *wiring.hosts
+        self._indices = {port: index for index, port in enumerate(ports, start=_FIRST_INDEX)}
 
     def between(self) -> Iterator[str]:
         """For the sandbox, first."""
         yield f"address add {CONTROLLER_ADDRESS}/32 dev lo"
         for ends in self._wiring.cables:
-            near, far = (f"name {port.interface} address {_mac(port)}" for port in ends)
+            near, far = (f"{self._end(port)} address {_mac(port)}" for port in ends)
             yield f"link add {near} type veth peer {far}"
             yield from (f"link set dev {port.interface} up" for port in ends)
 
@@ -41,7 +44,7 @@ class Cabling:
         """For the sandbox."""
         for link in self._wiring.network.out_links[node]:
             name = self._inventory.interfaces[link.id].name
-            yield _macvlan(self._wiring.ends[link.id][0], f"{name}", pid)
+            yield self._macvlan(self._wiring.ends[link.id][0], f"{name}", pid)
         ours = f"{self._wiring.bridges[node]}-mgmt"
         yield f"link add name {ours} up type veth peer name {MANAGEMENT} netns {pid}"
         for address in self._own_addresses(node):
@@ -51,8 +54,8 @@ class Cabling:
         """For the sandbox."""
         port = self._wiring.port(site)
         theirs = f"name {site.name}-eth0 address {_HOST_MAC} netns {host_pid}"
-        yield f"link add name {port.interface} address {_GATEWAY_MAC} up type veth peer {theirs}"
-        yield _macvlan(port, EDGE, router_pid)
+        yield f"link add {self._end(port)} address {_GATEWAY_MAC} up type veth peer {theirs}"
+        yield self._macvlan(port, EDGE, router_pid)
 
     def in_router(self, site: Site) -> Iterator[str]:
         interfaces = self._inventory.interfaces
@@ -72,6 +75,14 @@ class Cabling:
         )
         yield f"route add default via {gateway_of(site)}"
 
+    def _end(self, port: Port) -> str:
+        return f"name {port.interface} index {self._indices[port]}"
+
+    def _macvlan(self, port: Port, name: str, pid: int) -> str:
+        # zebra 8.4 crashes when a macvlan comes up, unless some interface has its parent's index.
+        where = f"index {self._indices[port]} netns {pid}"
+        return f"link add link {port.interface} name {name} {where} type macvlan mode passthru"
+
     def _own_addresses(self, node: str) -> list[str]:
         router = self._inventory.routers[node]
         return list(dict.fromkeys([router.router_id, router.address or router.router_id]))
@@ -79,10 +90,6 @@ class Cabling:
 
 def _mac(port: Port) -> str:
     return (b"\x02" + int(port.bridge[1:]).to_bytes(3) + port.number.to_bytes(2)).hex(":")
-
-
-def _macvlan(port: Port, name: str, pid: int) -> str:
-    return f"link add link {port.interface} name {name} netns {pid} type macvlan mode passthru"
 
 
 def _facing(name: str | None, address: str | None, peer: str | None, mac: str) -> Iterator[str]:

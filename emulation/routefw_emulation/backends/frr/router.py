@@ -141,6 +141,7 @@ class FrrRouter(Namespace):
     def ask(self, daemon: str, command: str) -> str:
         """Give one daemon a command. This takes a hundredth of the time that ``vtysh`` does."""
         reply = bytearray()
+        self._require_alive(daemon)
         try:
             terminal = self._terminal(daemon)
             terminal.sendall(command.encode() + b"\0")
@@ -179,10 +180,12 @@ class FrrRouter(Namespace):
             self.ask(daemon, "enable")
         return self._terminals[daemon]
 
-    def _require_alive(self, daemon: str) -> None:
-        if daemon not in self._processes:
-            raise EmulationError(f"{self._who(daemon)} is not running")
-        self._sandbox.require_alive(self._processes[daemon], self._who(daemon), self._log(daemon))
+    def _require_alive(self, wanted: str) -> None:
+        """One daemon's death may show only as another's silence, so all are looked at."""
+        if wanted not in self._processes:
+            raise EmulationError(f"{self._who(wanted)} is not running")
+        for daemon, process in self._processes.items():
+            self._sandbox.require_alive(process, self._who(daemon), self._log(daemon))
 
     def _who(self, daemon: str) -> str:
         return f'{daemon} of router "{self.node}"'
