@@ -90,6 +90,24 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def admission_rows(
+    when: str, times_s: list[float], otherwise: str, usual_times_s: list[float], most: float
+) -> Iterator[Row]:
+    """What other work adds to an admission. The median may take ``most`` times its usual time."""
+    for what, rank, target in (("Median", 49, True), ("99th percentile of", 98, False)):
+        ours_s, usual_s = (
+            statistics.quantiles(own, n=100)[rank] for own in (times_s, usual_times_s)
+        )
+        yield Row(
+            f"{what} admission {when}",
+            f"{ours_s * 1000:.2f} ms",
+            f"{usual_s * 1000:.2f} ms ({otherwise})",
+            f"{ours_s / usual_s:.2f}× as long",
+            f"at most {most:g}×" * target,
+            ours_s <= most * usual_s if target else None,
+        )
+
+
 def install() -> Row:
     plan = ring_plan(vpns=209)
     listed = routefw.rules(plan).switches

@@ -15,7 +15,14 @@ from collections.abc import Iterator
 from multiprocessing.synchronize import Event, Lock
 
 from benchmarks import Row
-from benchmarks.bench_controller import CALL, controller_on, ring_plan, seconds, switches
+from benchmarks.bench_controller import (
+    CALL,
+    admission_rows,
+    controller_on,
+    ring_plan,
+    seconds,
+    switches,
+)
 from routefw.api import Client
 
 VPNS = 334
@@ -82,13 +89,4 @@ def admission(client: Client) -> Iterator[Row]:
         wanted.clear()
     reader.terminate()
     reader.join()
-    for what, rank, target in (("Median", 49, True), ("99th percentile of", 98, False)):
-        ours_s, usual_s = (statistics.quantiles(own, n=100)[rank] for own in (meanwhile, usual))
-        yield Row(
-            f"{what} admission while they are read",
-            f"{ours_s * 1000:.2f} ms",
-            f"{usual_s * 1000:.2f} ms (no reading)",
-            f"{ours_s / usual_s:.2f}× as long",
-            "at most 2×" * target,
-            ours_s <= 2 * usual_s if target else None,
-        )
+    yield from admission_rows("while they are read", meanwhile, "no reading", usual, 2)

@@ -16,7 +16,14 @@ from itertools import cycle
 from multiprocessing.synchronize import Event
 
 from benchmarks import Row
-from benchmarks.bench_controller import CALL, controller_on, ring_plan, seconds, switches
+from benchmarks.bench_controller import (
+    CALL,
+    admission_rows,
+    controller_on,
+    ring_plan,
+    seconds,
+    switches,
+)
 
 VPNS, VIEWERS = 334, 10
 
@@ -71,16 +78,7 @@ def run() -> Iterator[Row]:
             raise SystemExit("the viewers failed")
         viewers.terminate()
         viewers.join()
-    for what, rank, target in (("Median", 49, True), ("99th percentile of", 98, False)):
-        ours_s, usual_s = (statistics.quantiles(own, n=100)[rank] for own in (watched, usual))
-        yield Row(
-            f"{what} admission with {VIEWERS} viewers",
-            f"{ours_s * 1000:.2f} ms",
-            f"{usual_s * 1000:.2f} ms (no viewer)",
-            f"{ours_s / usual_s:.2f}× as long",
-            "at most 1.25×" * target,
-            ours_s <= 1.25 * usual_s if target else None,
-        )
+    yield from admission_rows(f"with {VIEWERS} viewers", watched, "no viewer", usual, 1.25)
     yield Row(
         f"A screen of {len(plan.trunks):,} trunks", f"{screen_s * 1000:.0f} ms", "", "", "", None
     )
