@@ -24,11 +24,15 @@ class Listing {
     input.ariaLabel = `Search: ${section.querySelector("h2").textContent}`;
     input.oninput = () => this.ask({ search: input.value, first: 0 });
     this.count = element(bar, "span");
-    this.turns = [["Previous", -1], ["Next", 1]].map(([text, sign]) =>
+    this.turns = [
+      ["Previous", -1],
+      ["Next", 1],
+    ].map(([text, sign]) =>
       Object.assign(element(bar, "button", text), {
         onclick: () => this.ask({ first: Math.max(this.page.first + sign * this.page.step, 0) }),
         disabled: true,
-      }));
+      }),
+    );
     this.table = element(section, "table");
     this.headings = element(element(this.table, "thead"), "tr");
     for (const column of columns) this.addHeading(column);
@@ -47,7 +51,9 @@ class Listing {
   }
 
   sortBy(sort, order) {
-    this.columns.forEach((column, at) => (this.headings.cells[at].ariaSort = column.sort === sort ? order : null));
+    this.columns.forEach(
+      (column, at) => (this.headings.cells[at].ariaSort = column.sort === sort ? order : null),
+    );
     this.ask({ sort, order, first: 0 });
   }
 
@@ -66,18 +72,32 @@ class Listing {
     this.table.hidden = !rows.length;
     this.count.parentElement.hidden = !total;
     write(this.note, rows.length ? "" : total ? "None matches." : this.none);
-    fill(this.body, rows, (body) => this.newRow(body), (line, row) => this.writeRow(line, row));
+    fill(
+      this.body,
+      rows,
+      (body) => this.newRow(body),
+      (line, row) => this.writeRow(line, row),
+    );
   }
 
   // For rows that are all at hand.
   showAll(rows, step = 8) {
     const words = this.query.search.toLowerCase().replaceAll("->", "→").split(/\s+/);
     const found = rows.filter((row) => {
-      const text = this.columns.map((column) => column.text(row)).join(" ").toLowerCase();
+      const text = this.columns
+        .map((column) => column.text(row))
+        .join(" ")
+        .toLowerCase();
       return words.every((word) => text.includes(word));
     });
     const first = Math.min(this.query.first, Math.floor(Math.max(found.length - 1, 0) / step) * step);
-    this.show({ rows: found.slice(first, first + step), first, step, found: found.length, total: rows.length });
+    this.show({
+      rows: found.slice(first, first + step),
+      first,
+      step,
+      found: found.length,
+      total: rows.length,
+    });
   }
 
   newRow(body) {

@@ -6,7 +6,8 @@ const PATIENCE_MS = 8000;
 const DRAWING_PATIENCE_MS = 60000;
 const BUSY = 204;
 const NOTICES = 4;
-const CAPTION = "Each half of a line is the direction that leaves the nearer node. Click it for its trunks, and a trunk for its routes.";
+const CAPTION =
+  "Each half of a line is the direction that leaves the nearer node. Click it for its trunks, and a trunk for its routes.";
 
 // The latest answers, and the link that is chosen. All are about one plan, or are null.
 const shown = { overview: null, map: null, trunks: null, connections: null, link: null };
@@ -35,13 +36,16 @@ class Feed {
     const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
     let answer = null;
     try {
-      const response = await fetch(`${this.name}.json?${given}`, { signal: AbortSignal.timeout(this.patience) });
+      const response = await fetch(`${this.name}.json?${given}`, {
+        signal: AbortSignal.timeout(this.patience),
+      });
       answer = response.ok && response.status !== BUSY ? await response.json() : null;
       failures.set(this.name, response.ok ? "" : await response.text());
     } catch {
       failures.set(this.name, this.name === "overview" ? "it does not answer" : "");
     }
-    if (answer && (this.name === "overview" || answer.plan === shown.overview.plan)) await this.receive(answer);
+    if (answer && (this.name === "overview" || answer.plan === shown.overview.plan))
+      await this.receive(answer);
     render();
   }
 }
@@ -61,37 +65,86 @@ function routeText({ way: { routes, lists, count } }) {
 }
 
 const stateColumn = { title: "State", width: "6.6em", kind: "state", text: (row) => row.state };
-const trunks = new Listing(byId("trunks"), [
-  { title: "Trunk", width: "32%", sort: "name", text: (row) => row.name },
-  { ...stateColumn, sort: "state" },
-  { title: "Measured", width: "7.6em", sort: "measured", kind: "number", text: (row) => rate(row.measured) },
-  { title: "Planned", width: "7.4em", sort: "planned", kind: "number", text: (row) => rate(row.planned) },
-  { title: "Route", text: routeText },
-], { noun: "trunk", none: "The plan has no trunks.", onChange: () => feeds.trunks.wake?.(), onChoose: (row) => chooseRow("trunks", row) });
-const connections = new Listing(byId("connections"), [
-  { title: "Connection", width: "18%", text: (row) => row.name },
-  stateColumn,
-  { title: "Ends", width: "26%", text: (row) => row.ends },
-  { title: "Rate", width: "7.4em", kind: "number", text: (row) => rate(row.mbps) },
-  { title: "Route", text: routeText },
-], { noun: "connection", none: "No connection is admitted.", onChange: () => feeds.connections.wake?.(), onChoose: (row) => chooseRow("connections", row) });
-const events = new Listing(byId("events"), [
-  { title: "Time", width: "6.6em", kind: "prose", text: (event) => when(event.time_s) },
-  { title: "Event", width: "11.5em", text: (event) => event.kind },
-  { title: "What", kind: "prose", text: ({ subject, detail }) => [subject, detail].filter(Boolean).join(": ") },
-], { noun: "event", none: "Nothing has happened yet.", onChange: render });
-const revisions = new Listing(byId("history"), [
-  { title: "Revision", width: "6em", text: (plan) => String(plan.number) },
-  { title: "Applied", width: "6.6em", kind: "prose", text: (plan) => when(plan.time_s) },
-  { title: "Method", text: (plan) => plan.method },
-  { title: "Scenario", text: (plan) => plan.scenario },
-  { title: "How", kind: "prose", text: (plan) => [
-    plan.encoding, plan.admitted_only && "admitted only", plan.rolled_back_to && `back to ${plan.rolled_back_to}`,
-  ].filter(Boolean).join(", ") },
-], { noun: "plan", none: "No plan has been applied.", onChange: render });
+const trunks = new Listing(
+  byId("trunks"),
+  [
+    { title: "Trunk", width: "32%", sort: "name", text: (row) => row.name },
+    { ...stateColumn, sort: "state" },
+    {
+      title: "Measured",
+      width: "7.6em",
+      sort: "measured",
+      kind: "number",
+      text: (row) => rate(row.measured),
+    },
+    { title: "Planned", width: "7.4em", sort: "planned", kind: "number", text: (row) => rate(row.planned) },
+    { title: "Route", text: routeText },
+  ],
+  {
+    noun: "trunk",
+    none: "The plan has no trunks.",
+    onChange: () => feeds.trunks.wake?.(),
+    onChoose: (row) => chooseRow("trunks", row),
+  },
+);
+const connections = new Listing(
+  byId("connections"),
+  [
+    { title: "Connection", width: "18%", text: (row) => row.name },
+    stateColumn,
+    { title: "Ends", width: "26%", text: (row) => row.ends },
+    { title: "Rate", width: "7.4em", kind: "number", text: (row) => rate(row.mbps) },
+    { title: "Route", text: routeText },
+  ],
+  {
+    noun: "connection",
+    none: "No connection is admitted.",
+    onChange: () => feeds.connections.wake?.(),
+    onChoose: (row) => chooseRow("connections", row),
+  },
+);
+const events = new Listing(
+  byId("events"),
+  [
+    { title: "Time", width: "6.6em", kind: "prose", text: (event) => when(event.time_s) },
+    { title: "Event", width: "11.5em", text: (event) => event.kind },
+    {
+      title: "What",
+      kind: "prose",
+      text: ({ subject, detail }) => [subject, detail].filter(Boolean).join(": "),
+    },
+  ],
+  { noun: "event", none: "Nothing has happened yet.", onChange: render },
+);
+const revisions = new Listing(
+  byId("history"),
+  [
+    { title: "Revision", width: "6em", text: (plan) => String(plan.number) },
+    { title: "Applied", width: "6.6em", kind: "prose", text: (plan) => when(plan.time_s) },
+    { title: "Method", text: (plan) => plan.method },
+    { title: "Scenario", text: (plan) => plan.scenario },
+    {
+      title: "How",
+      kind: "prose",
+      text: (plan) =>
+        [
+          plan.encoding,
+          plan.admitted_only && "admitted only",
+          plan.rolled_back_to && `back to ${plan.rolled_back_to}`,
+        ]
+          .filter(Boolean)
+          .join(", "),
+    },
+  ],
+  { noun: "plan", none: "No plan has been applied.", onChange: render },
+);
 
 const rowsOf = (name, listing) =>
-  new Feed(name, () => shown.overview?.plan && { ...listing.query, link: shown.link }, (answer) => (shown[name] = answer));
+  new Feed(
+    name,
+    () => shown.overview?.plan && { ...listing.query, link: shown.link },
+    (answer) => (shown[name] = answer),
+  );
 const feeds = {
   overview: new Feed("overview", () => ({ link: shown.link }), receiveOverview, PATIENCE_MS),
   map: new Feed("map", () => shown.overview?.plan && shown.overview.plan !== drawnPlan && {}, receiveMap),
@@ -145,8 +198,9 @@ function chooseRow(name, row) {
 }
 
 function chosenRow() {
-  const rows = Object.entries({ trunks, connections }).map(([name, { query }]) =>
-    shown[name]?.chosen?.name === query.chosen && shown[name]?.chosen);
+  const rows = Object.entries({ trunks, connections }).map(
+    ([name, { query }]) => shown[name]?.chosen?.name === query.chosen && shown[name]?.chosen,
+  );
   return rows.find(Boolean);
 }
 
@@ -156,15 +210,24 @@ function showHeading() {
   document.body.dataset.contact = lost ? "lost" : "live";
   write(byId("contact"), lost ? "no contact" : "live");
   const last = heardAt ? ` This is how things were at ${when(heardAt)}.` : "";
-  const notices = lost ? [`The controller cannot be read: ${lost.replace(/\.$/, "")}.${last} Trying again.`]
+  const notices = lost
+    ? [`The controller cannot be read: ${lost.replace(/\.$/, "")}.${last} Trying again.`]
     : [...new Set(failures.values()), ...overview.problems].filter(Boolean);
-  if (notices.length > NOTICES + 1) notices.push(`There are ${notices.splice(NOTICES).length} more; routefw ctl status lists all.`);
+  if (notices.length > NOTICES + 1)
+    notices.push(`There are ${notices.splice(NOTICES).length} more; routefw ctl status lists all.`);
   fill(byId("notices"), notices, (list) => element(list, "p"), write);
   if (!overview) return;
-  const title = overview.plan ? `${overview.method || "A plan"} on ${overview.scenario || "a network"}` : "Controller";
+  const title = overview.plan
+    ? `${overview.method || "A plan"} on ${overview.scenario || "a network"}`
+    : "Controller";
   const adapting = overview.adapt_s && `adapts every ${Number(overview.adapt_s.toPrecision(3))} s`;
   write(byId("title"), title);
-  write(byId("about"), [overview.plan && `revision ${overview.revision}`, overview.encoding, adapting, "routefw"].filter(Boolean).join(" · "));
+  write(
+    byId("about"),
+    [overview.plan && `revision ${overview.revision}`, overview.encoding, adapting, "routefw"]
+      .filter(Boolean)
+      .join(" · "),
+  );
   document.title = `${lost ? "No contact: " : ""}${title} · routefw`;
 }
 
@@ -195,7 +258,12 @@ function render() {
   showChosen(shown, row);
   showBusiest(shown, chooseLink);
   ifChanged(byId("timeline"), [overview.timeline, link], () => showTimeline(shown));
-  write(byId("caption"), map ? `${overview.uncounted && `Traffic is not measured: ${overview.uncounted}. `}${CAPTION}` : "Laying out the map…");
+  write(
+    byId("caption"),
+    map
+      ? `${overview.uncounted && `Traffic is not measured: ${overview.uncounted}. `}${CAPTION}`
+      : "Laying out the map…",
+  );
   if (!map) return;
   const { states, utilization } = overview.links;
   const inState = (state) => [...states.keys()].filter((id) => states[id] === state);
