@@ -17,7 +17,7 @@ from routefw_emulation.backends.kernel import KernelBackend
 from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
 from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Port, Wiring
-from routefw_emulation.pacing import SWITCH_PRIORITY, real_time
+from routefw_emulation.pacing import reserved_core
 from routefw_emulation.sandbox import (
     EmulationError,
     MissingError,
@@ -66,7 +66,7 @@ class MininetBackend(SwitchBackend, KernelBackend):
         sockets.enlarge_buffers(self.ovs.process.pid)
 
     def _forwarding_first(self) -> contextlib.AbstractContextManager[None]:
-        return real_time(SWITCH_PRIORITY, self.ovs.process.pid)
+        return reserved_core(self.ovs.process.pid)
 
     def _start_process(self) -> None:
         self._channel, theirs = socket.socketpair()

@@ -1,5 +1,6 @@
 """What a run under load found. Rates are at the scenario's own scale, and times the run's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -85,21 +86,42 @@ class Traffic:
         }
 
     def sentence(self) -> str:
-        delivered, predicted = (
-            mbps / (self.offered_mbps or 1) for mbps in (self.delivered_mbps, self.predicted_mbps)
-        )
-        return f"Under load {delivered:.2%} of the traffic arrived; the model says {predicted:.2%}."
+        delivered = _percent(self.delivered_mbps, self.offered_mbps)
+        predicted = _percent(self.predicted_mbps, self.offered_mbps)
+        return f"Under load {delivered} of the traffic arrived; the model says {predicted}."
 
     def tables(self) -> list[Table]:
-        columns = "from, s", "to, s", "matrix", "after", "max utilization", "offered", "model"
-        periods = [(round(p.start_s, 1), round(p.end_s, 1), *p[2:]) for p in self.periods]
         decisions = [(round(time_s, 1), *rest) for time_s, *rest in self.decisions]
         return [
             self._link_table(),
             self._trunk_table(),
-            Table("Timeline, Mbit/s", (*columns, "delivered"), periods if len(periods) > 1 else ()),
+            self._timeline(),
             Table("The controller's decisions", ("at, s", "plan", "reason"), decisions),
         ]
+
+    def _timeline(self) -> Table:
+        rows: list[tuple[Any, ...]] = [
+            (
+                f"{period.start_s:.1f} to {period.end_s:.1f}",
+                period.after or "start",
+                period.matrix,
+                period.max_utilization,
+                _percent(period.predicted_mbps, period.offered_mbps),
+                _percent(period.delivered_mbps, period.offered_mbps),
+            )
+            for period in self.periods
+        ]
+        columns: Sequence[str] = (
+            "time, s",
+            "after",
+            "matrix",
+            "max utilization",
+            "model",
+            "delivered",
+        )
+        if self.periods[0].matrix is None:
+            columns, *rows = ((*row[:2], *row[3:]) for row in (columns, *rows))
+        return Table("Timeline", columns, rows if len(rows) > 1 else ())
 
     def _link_table(self) -> Table:
         links = sorted(
@@ -128,6 +150,10 @@ class Traffic:
 
 def _few(rows: list[Any], which: str, what: str) -> str:
     return f"The {_ROWS_SHOWN} {which} of {len(rows):,} {what}." if len(rows) > _ROWS_SHOWN else ""
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{part / whole if whole else 1:.2%}"
 
 
 def _ms(seconds: float | None) -> float | None:

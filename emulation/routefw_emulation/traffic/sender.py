@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from routefw_emulation.pacing import CLOCK_PRIORITY, real_time
+from routefw_emulation.pacing import run_in_real_time
 from routefw_emulation.traffic.frames import load_ending
 
 _HOPELESS_S = 1.0
@@ -44,7 +44,8 @@ def send(order: Order, sent_s: "memoryview[float]") -> None:
 
 def main() -> None:
     order = Order(*pickle.loads(Path(sys.argv[1]).read_bytes()))
-    with Path(sys.argv[2]).open("r+b") as log, real_time(CLOCK_PRIORITY):
+    run_in_real_time()
+    with Path(sys.argv[2]).open("r+b") as log:
         send(order, memoryview(mmap.mmap(log.fileno(), 0)).cast("d"))
 
 

@@ -17,7 +17,7 @@ import time
 from heapq import heappop, heappush
 from typing import TextIO
 
-from routefw_emulation.pacing import CLOCK_PRIORITY, real_time
+from routefw_emulation.pacing import run_in_real_time
 
 _TUNSETIFF, _BARE_TAP = 0x400454CA, 0x1002
 _SOL_PACKET, _PACKET_QDISC_BYPASS = 263, 20
@@ -78,5 +78,5 @@ def _tap(name: str) -> int:
 
 
 if __name__ == "__main__":
-    with real_time(CLOCK_PRIORITY):
-        DelayLine().run(sys.stdin)
+    run_in_real_time()
+    DelayLine().run(sys.stdin)
