@@ -58,7 +58,7 @@ def test_a_shift_is_followed_without_loss_and_steady_traffic_changes_nothing(met
 
         # A drain goes round the link, and its end brings back the adapted plan.
         client.drain("A,E")
-        assert all("E" not in nodes_on(r.links) for r in client.plan().trunks[0].routes)
+        assert all("E" not in nodes_on(r.links) for r in client.status().trunks[0].routes)
         client.restore("A,E")
         assert peak(client) < 0.9
 
@@ -96,7 +96,7 @@ def test_a_method_that_fails_or_hangs_keeps_the_plan_and_holds_up_no_drain(tmp_p
         client.apply(plan.replace(method="fickle", options={"file": str(mood)}), adapt_s=0.5)
         failed = next(event for event in decided if event.kind == "update-failed")
         assert "the plan is kept" in failed.detail and "on purpose" in failed.detail
-        assert next(decided).detail.startswith("as before")
+        assert next(decided).detail.startswith("it failed again")
         mood.write_text("hang")
         wait_until(lambda: not mood.exists(), "the method to hang")
         assert client.drain("B,C").replanned

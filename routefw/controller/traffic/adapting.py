@@ -19,7 +19,7 @@ from routefw.controller.traffic.proposal import propose, with_documents
 from routefw.controller.traffic.rates import Rates
 from routefw.controller.traffic.verdict import Evidence, Verdict, judge
 from routefw.controller.waiting import Wanted, holding, require_wanted
-from routefw.model import RoutefwError
+from routefw.model import InfeasibleError, RoutefwError
 from routefw.model.arrays import Floats
 
 _GRACE_S = 1.0
@@ -37,7 +37,8 @@ class _Run:
     """Each demand's last known load."""
     doubtful: Evidence | None = None
     """The intervals in a row that showed a gain, but too few packets to be sure of it."""
-    failure: str = ""
+    failure: type[RoutefwError] | None = None
+    """How the last interval failed, if it did."""
 
 
 class Adapting:
@@ -65,16 +66,18 @@ class Adapting:
         """One event tells of each decision. A failure that repeats itself is routine."""
         events, name = self._state.events, self._state.method.name
         try:
-            verdict, run.failure = self._try(run, rates), ""
+            verdict, run.failure = self._try(run, rates), None
         except AbandonedError:
             require_wanted(wanted)
             verdict = Verdict(False, _OVERTAKEN)
+        except InfeasibleError as error:
+            verdict = Verdict(False, f"the method finds no plan: {error}")
         except RoutefwError as error:
-            if str(error) != run.failure:
-                run.failure = str(error)
+            if type(error) is not run.failure:
+                run.failure = type(error)
                 events.add("update-failed", name, f"the plan is kept: {error}", logging.ERROR)
                 return
-            verdict = Verdict(False, f"as before, {error}")
+            verdict = Verdict(False, f"it failed again: {error}")
         reason = verdict.reason
         if silent := {rates.trunks[at][0] for at in np.flatnonzero(np.isnan(rates.trunk_mbps))}:
             reason += f"; no counts came from {quoted(sorted(silent))}, whose last loads stand"
