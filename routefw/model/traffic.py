@@ -13,6 +13,12 @@ DemandKey = tuple[str, str, str, str | None]
 """Source, target, service and VPN. A scenario has one demand for each."""
 
 
+def way_back(key: DemandKey) -> DemandKey:
+    """The key of the other direction, which a duplex demand carries too."""
+    source, target, service, vpn = key
+    return target, source, service, vpn
+
+
 def as_names(names: str | Iterable[str]) -> tuple[str, ...]:
     """One name alone must not be taken for its letters."""
     return (names,) if isinstance(names, str) else tuple(names)

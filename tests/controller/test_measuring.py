@@ -154,3 +154,12 @@ def test_a_recorded_series_is_read_by_the_other_commands(bed, cli, tmp_path):
     ]
     assert series.matrices().tolist() == [near([2.0, 3.0, 1.5])] * 2
     assert series.series.step_s == pytest.approx(1, abs=0.6)
+
+
+def test_counters_that_lag_by_longer_than_the_interval_are_waited_for(bed):
+    lab, _, _ = bed
+    lab.ovs.vsctl("set", "Open_vSwitch", ".", "other_config:max-revalidator=1700")
+    try:
+        assert rates(lab.client.traffic(1)) == near(OFFERED)
+    finally:
+        lab.ovs.vsctl("remove", "Open_vSwitch", ".", "other_config", "max-revalidator")

@@ -18,7 +18,7 @@ from routefw.controller.intent.record import Intent, Revision
 from routefw.controller.intent.store import Store
 from routefw.controller.traffic.proposal import propose, with_documents
 from routefw.controller.traffic.rates import Rates
-from routefw.controller.traffic.verdict import Evidence, judge
+from routefw.controller.traffic.verdict import Evidence, Judge, discrepancy, judge
 from routefw.formats import plan_to_json
 from routefw.routing import BoundMethod, Router
 from routefw.routing.measured import as_measurements
@@ -71,8 +71,25 @@ def test_a_plan_is_better_if_it_delivers_more_or_lowers_the_peak(old, new, mbps,
 
 def test_a_gain_within_the_noise_waits_until_enough_packets_confirm_it():
     old, new, seen = intent_of(north(0.6)), intent_of(BOTH), evidence(8, 0, packets_per_mbps=50)
-    assert judge(old, new, seen).unsure
-    assert judge(old, new, seen.pooled(seen).pooled(seen)).better
+    patient = Judge()
+    verdicts = [patient.verdict(old, new, seen) for _ in range(3)]
+    assert verdicts[0].unsure and verdicts[2].better
+
+
+@pytest.mark.parametrize(("first_mbps", "corrected"), [(4, True), (8, False)])
+def test_a_plan_that_was_fitted_to_half_of_a_shift_is_corrected_at_once(first_mbps, corrected):
+    fitted, patient = intent_of(north(0.6)), Judge()
+    first, second = (evidence(mbps, 0, packets_per_mbps=50) for mbps in (first_mbps, 8))
+    assert patient.verdict(intent_of(NORTH), fitted, first).better
+    assert patient.verdict(fitted, intent_of(BOTH), second).better == corrected
+
+
+def test_a_link_that_carries_far_more_than_planned_is_named():
+    links = np.zeros(len(NETWORK.links))
+    links[list(path("ABCD"))] = 8
+    rates = Rates(None, 0, 1, {}, links, *[None] * 6)
+    assert "A→B measures 0.8, not 0.4" in discrepancy(intent_of(BOTH), evidence(8, 0), rates)
+    assert not discrepancy(intent_of(NORTH), evidence(8, 0), rates)
 
 
 def test_fitting_the_noise_of_steady_traffic_is_never_better():
@@ -147,3 +164,9 @@ def test_a_saved_matrix_reads_back_with_its_names_as_text(tmp_path, name):
     Recording(tmp_path / name, series=False).add(traffic, lambda: scenario)
     read = routefw.load(scenario, demands=tmp_path / name)
     assert read.demands == (replace(scenario.demands[0], mbps=2.5),)
+
+
+def test_a_saved_scenario_keeps_its_idle_pairs(tmp_path):
+    traffic = pb.Traffic(demands=[{"source": "A", "target": "D", "service": "default", "mbps": 0}])
+    Recording(tmp_path / "now.yaml", series=False).add(traffic, lambda: SCENARIO)
+    assert [demand.mbps for demand in routefw.load(tmp_path / "now.yaml").demands] == [1e-6, 1]

@@ -16,7 +16,7 @@ from routefw.cli.choice import (
     planned,
     warn_of_peak,
 )
-from routefw.cli.ctl.remote import Remote, RequestId, Wait, printable
+from routefw.cli.ctl.remote import Remote, RequestId, Wait, adapting_text, printable
 from routefw.cli.groups import OptionGroup
 from routefw.cli.output import print_json, progress, require_writable
 from routefw.cli.rules import Encoding, InventoryFile, with_inventory
@@ -109,7 +109,8 @@ def apply(
             margin=part,
             request_id=request_id,
         )
-    remote.show_change(change, f"revision {change.revision} is in force")
+        adapting = adapting_text(client.status(brief=True)) if adapt_s else ""
+    remote.show_change(change, f"revision {change.revision} is in force{adapting}")
 
 
 def _parse_margin(text: str) -> float:

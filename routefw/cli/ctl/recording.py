@@ -12,6 +12,8 @@ from routefw.model import Demand, DemandKey, InputError, Scenario
 
 _COLUMNS = "source", "target", "mbps", "service", "vpn", "duplex"
 _SCENARIOS = ".yaml", ".yml", ".json"
+_IDLE_MBPS = 1e-6
+"""A reader drops a demand of 0, and a plan would then have no route for it."""
 
 
 class Recording:
@@ -30,7 +32,10 @@ class Recording:
         if self._is_scenario:
             scenario = in_force()
             known = {d.key: d for d in scenario.demands}
-            known |= {key: Demand(**row) for key, row in rows.items() if row["mbps"] is not None}
+            for key, row in rows.items():
+                if row["mbps"] is not None:
+                    row["mbps"] = row["mbps"] or _IDLE_MBPS
+                    known[key] = Demand(**row)
             convert(scenario.replace(demands=known.values(), assumptions=()), self._path)
         elif self._series:
             began = datetime.fromtimestamp(traffic.time_s - traffic.interval_s, UTC)

@@ -60,3 +60,8 @@ def dscps(scenario: Scenario) -> dict[str, int]:
             dscp = (dscp + 1) % 64
         chosen[service.name] = dscp
     return chosen
+
+
+def closed_services(scenario: Scenario) -> set[str]:
+    """Those that carry only their connections, when a plan is applied as ``admitted_only``."""
+    return {service.name for service in scenario.services if not service.connectionless}

@@ -28,7 +28,10 @@ class Revision(NamedTuple):
     margin: float = 0.0
 
     def asks_the_same_as(self, other: "Revision") -> bool:
-        return self[:3] == other[:3] and self[-2:] == other[-2:]
+        return self[:3] == other[:3] and (self.adapt_s, self.margin) == (
+            other.adapt_s,
+            other.margin,
+        )
 
 
 class Adapted(NamedTuple):

@@ -19,7 +19,7 @@ def traffic_of(rates: Rates) -> pb.Traffic:
         rates.connection_mbps,
         *rates.totals.T,
         rates.demands,
-        rates.way_back,
+        rates.is_way_back,
     )
     rows = zip(rates.trunks, *(column.tolist() for column in columns), strict=True)
     for (source, target, service, vpn), mbps, held, packets, size, demand, back in in_turns(rows):

@@ -148,10 +148,12 @@ class OpenFlow:
     def counters(self, layout: Layout) -> dict[int, Counters]:
         switches = [switch for dpid in layout.nodes if (switch := self._fabric.known(dpid))]
         ports = read_ports(switches, self._fabric.lags, _COUNTERS_PATIENCE_S)
-        return {link: ports[hop[:2]] for link, hop in enumerate(layout.hops) if hop[:2] in ports}
+        return {
+            link: ports[hop[:2]].sent for link, hop in enumerate(layout.hops) if hop[:2] in ports
+        }
 
     def offered(self, layout: Layout, wanted: Wanted, *, timed: bool) -> dict[str, Offered]:
-        return self._counting.offered(layout.nodes, wanted, timed=timed)
+        return self._counting.offered(layout, wanted, timed=timed)
 
     def absent(self, dpids: Mapping[str, int]) -> list[str]:
         def why(dpid: int) -> str:

@@ -62,7 +62,7 @@ class Deployments:
 
         with holding(state.deciding, wanted), state.lock:
             intent = self._with_links_as_they_are(intent)
-            handover = hand_over(state.connections.values(), state.intent, intent, router)
+            handover = hand_over(state, intent, router)
             refuse_if_any(handover.problems)
 
             # Work out the routes in force and compile them; make, store, move. A crash leaves
@@ -95,7 +95,7 @@ class Deployments:
             outcome.warnings += self._check_adaptation(intent, router.method)
             outcome.warnings += state.plane.absent(intent.needed)
             with holding(state.lock, wanted):
-                handover = hand_over(state.connections.values(), state.intent, intent, router)
+                handover = hand_over(state, intent, router)
                 outcome.warnings += handover.problems
                 outcome.tally = state.plane.compile(intent).preview()
             outcome.warnings += state.plane.caveats(intent)

@@ -1,15 +1,14 @@
 """Carries connections over to a new revision, whose network may differ."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from routefw.controller.errors import quoted
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.record import Intent
+from routefw.controller.steps.state import State
 from routefw.model import Path
 from routefw.routing import Router
-from routefw.routing.policies import EXACT, FIT
 
 
 @dataclass
@@ -22,12 +21,10 @@ class Handover:
     problems: list[str] = field(default_factory=list)
 
 
-def hand_over(
-    connections: Iterable[Connection], old: Intent | None, new: Intent, router: Router
-) -> Handover:
+def hand_over(state: State, new: Intent, router: Router) -> Handover:
     """Book each connection in the new Router, on the same cables. The oldest get room first."""
     handover, misfits = Handover(), defaultdict[str, list[str]](list)
-    if old is None:
+    if (old := state.intent) is None:
         return handover
     ids, network = _same_links(old, new), new.layout.network
 
@@ -36,13 +33,15 @@ def hand_over(
         one_way = duplex and any(network.links[link].reverse is None for link in links)
         return () if one_way or len(links) < len(path) else links
 
-    for before in connections:
+    for before in state.connections.values():
         name, request, _, decision, backup = before
         links = carried(decision.links, request.duplex)
         after = before._replace(
             decision=decision._replace(links=links), backup=carried(backup, request.duplex)
         )
-        if reason := _changed_under(after, old, new) or _book(after, router):
+        if reason := _changed_under(after, old, new, classifies=state.plane.classifies) or _book(
+            after, router
+        ):
             misfits[reason].append(name)
             continue
         handover.connections[name] = after
@@ -68,15 +67,15 @@ def _same_links(old: Intent, new: Intent) -> dict[int, int]:
     return {link: found[place] for link, place in enumerate(places(old)) if place in found}
 
 
-def _changed_under(connection: Connection, old: Intent, new: Intent) -> str:
-    request, on_routers = connection.request, new.encoding in (EXACT, FIT)
-    if old.encoding != new.encoding and not on_routers:
+def _changed_under(connection: Connection, old: Intent, new: Intent, *, classifies: bool) -> str:
+    request = connection.request
+    if old.encoding != new.encoding and classifies:
         return "changes the encoding"
     if not connection.decision.links:
         return "removes or recables a link"
     if old.layout.dscps[request.service] != new.layout.dscps.get(request.service):
         return f'changes service "{request.service}"'
-    for node in () if on_routers else (request.source, request.target):
+    for node in (request.source, request.target) if classifies else ():
         if old.layout.sites[node, request.vpn] != new.layout.sites.get((node, request.vpn)):
             return f'changes the sites of "{node}"'
     return ""

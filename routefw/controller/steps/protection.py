@@ -3,6 +3,7 @@
 from routefw.controller.intent.connection import Connection
 from routefw.controller.intent.record import Intent
 from routefw.model import Decision, Path, Request
+from routefw.model.traffic import way_back
 
 
 def routed(connection: Connection, decision: Decision, intent: Intent) -> Connection:
@@ -18,7 +19,7 @@ def _backup(intent: Intent, request: Request, links: Path) -> Path:
     """A connection on one of its trunk's routes has the backup that is held ready for that."""
     force, scenario = intent.routes, intent.plan.scenario
     mirror, duplex = scenario.network.mirror, scenario.demand_arrays.duplex
-    for key in (request.key, (request.target, request.source, *request.key[2:])):
+    for key in (request.key, way_back(request.key)):
         demand, forwards = scenario.demand_index.get(key), key == request.key
         if demand is None or not (forwards or duplex[demand]):
             continue

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,14 +17,13 @@ from routefw.controller.steps.state import State
 from routefw.controller.traffic.measuring import Measuring
 from routefw.controller.traffic.proposal import propose, with_documents
 from routefw.controller.traffic.rates import Rates
-from routefw.controller.traffic.verdict import Evidence, Verdict, judge
+from routefw.controller.traffic.verdict import Evidence, Judge, Verdict, discrepancy
 from routefw.controller.waiting import Wanted, holding, require_wanted
-from routefw.model import InfeasibleError, RoutefwError
+from routefw.model import InfeasibleError, Plan, RoutefwError
 from routefw.model.arrays import Floats
 
 _GRACE_S = 1.0
 """How long a failure's replan waits for the method, whose process is dear to start again."""
-_MOST_POOLED = 30
 _OVERTAKEN = "the network changed meanwhile"
 
 
@@ -35,8 +34,9 @@ class _Run:
     revision: Revision
     mbps: Floats
     """Each demand's last known load."""
-    doubtful: Evidence | None = None
-    """The intervals in a row that showed a gain, but too few packets to be sure of it."""
+    plan: Plan | None = None
+    """That in force at the last decision."""
+    judge: Judge = field(default_factory=Judge)
     failure: type[RoutefwError] | None = None
     """How the last interval failed, if it did."""
 
@@ -87,9 +87,10 @@ class Adapting:
             events.add_routine("plan-kept", name, reason)
 
     def _try(self, run: _Run, rates: Rates) -> Verdict:
-        state, doubtful, run.doubtful = self._state, run.doubtful, None
+        state = self._state
         with state.lock:
             asked, method = state.require_plan(), state.method
+            before, run.plan = run.plan, asked.plan
             if asked.revision is not run.revision or self._links_are_changing():
                 return Verdict(False, _OVERTAKEN)
             connections = list(state.connections.values())
@@ -106,13 +107,11 @@ class Adapting:
             proposed = propose(asked, method, run.mbps, measurements)
         if proposed is None:
             return Verdict(False, "the method keeps its plan")
-        verdict = judge(asked, proposed, evidence)
-        if verdict.unsure and doubtful and doubtful.seconds < _MOST_POOLED * evidence.seconds:
-            evidence = doubtful.pooled(evidence)
-            verdict = judge(asked, proposed, evidence)
-        run.doubtful = evidence if verdict.unsure else None
+        verdict = run.judge.verdict(asked, proposed, evidence)
         if not verdict.better:
-            return verdict
+            # In an interval that began with another plan, the links' counts are of both.
+            note = discrepancy(asked, evidence, rates) if before is asked.plan else ""
+            return verdict._replace(reason=verdict.reason + note)
         return self._install(asked, method, with_documents(proposed), verdict.reason)
 
     def _links_are_changing(self) -> bool:

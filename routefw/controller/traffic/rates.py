@@ -10,6 +10,7 @@ from routefw.controller.dataplane import Counters, Offered
 from routefw.controller.intent.record import Intent
 from routefw.model import DemandKey
 from routefw.model.arrays import Floats, Ints, Mask
+from routefw.model.traffic import way_back
 
 _MBIT_PER_BYTE = 8e-6
 
@@ -52,7 +53,7 @@ class Rates:
         return np.where(self._own < 0, self._mirrored, self._own)
 
     @cached_property
-    def way_back(self) -> Mask:
+    def is_way_back(self) -> Mask:
         """Whether it is the second direction of a duplex demand."""
         return np.asarray((self._own < 0) & (self._mirrored >= 0))
 
@@ -65,8 +66,7 @@ class Rates:
     def _mirrored(self) -> Ints:
         scenario, found = self.intent.applied.scenario, np.full(len(self.trunks), -1)
         for row in np.flatnonzero(self._own < 0).tolist():
-            source, target, service, vpn = self.trunks[row]
-            demand = scenario.demand_index.get((target, source, service, vpn))
+            demand = scenario.demand_index.get(way_back(self.trunks[row]))
             if demand is not None and scenario.demand_arrays.duplex[demand]:
                 found[row] = demand
         return found

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from routefw.controller.intent.connection import PROTOCOLS, Connection, Match
 from routefw.controller.intent.inventory import link_ports
-from routefw.controller.intent.layout import Layout
+from routefw.controller.intent.layout import Layout, closed_services
 from routefw.controller.openflow.compiler.edges import (
     CLAIM_FRAGMENTS,
     PORT_PRIORITY,
@@ -38,6 +38,7 @@ from routefw.controller.openflow.compiler.numbers import Numbers
 from routefw.controller.openflow.compiler.ruleset import RuleSet
 from routefw.controller.openflow.compiler.sr import SrEncoding
 from routefw.model import DemandKey, InputError, Plan, unknown
+from routefw.model.traffic import way_back
 from routefw.routing import RoutesInForce
 from routefw.routing.failure import installed
 
@@ -67,7 +68,7 @@ def compile_plan(
 ) -> RuleSet:
     """Every rule that a plan needs to follow its routes in force. ``macs`` is what was learnt."""
     compiler, scenario = _Compiler(layout, encoding, in_use, force.plan), force.plan.scenario
-    closed = {s.name for s in scenario.services if admitted_only and not s.connectionless}
+    closed = closed_services(scenario) if admitted_only else set()
     parts, loads_mbps = force.plan.arrays.admitted.tolist(), scenario.demand_arrays.mbps.tolist()
     for key, (demand, legs) in _directions(force, compiler.encoding).items():
         try:
@@ -95,20 +96,15 @@ def _directions(force: RoutesInForce, encoding: Encoding) -> dict[DemandKey, tup
     for demand in force.plan.arrays.unrouted.tolist():
         others[keys[demand]] = demand, []
         if duplex[demand]:
-            others[_reversed(keys[demand])] = demand, []
+            others[way_back(keys[demand])] = demand, []
     own = {}
     for source, demands in installed(force):
         for demand, legs in sorted(encoding.legs(source, demands).items()):
             own[keys[demand]] = demand, legs
         for demand, legs in explicit_legs(source, demands[duplex[demands]]).items():
             mirrored = [leg.mirrored(scenario.network) for leg in legs]
-            others[_reversed(keys[demand])] = demand, mirrored
+            others[way_back(keys[demand])] = demand, mirrored
     return own | {key: way for key, way in others.items() if key not in own}
-
-
-def _reversed(key: DemandKey) -> DemandKey:
-    source, target, service, vpn = key
-    return target, source, service, vpn
 
 
 def compile_connection(

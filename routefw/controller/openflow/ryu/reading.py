@@ -4,7 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -29,6 +29,7 @@ from routefw.controller.openflow.ryu.switch import Exchange, Switch
 _TABLE_FEATURES = wire.Message(
     ofp.OFPT_MULTIPART_REQUEST, struct.pack("!H6x", ofp.OFPMP_TABLE_FEATURES)
 )
+_PORT_STATS = struct.Struct("!I4xQQ8xQ8xQ56x")
 _HARMLESS_EXTENSIONS = Action("move", ("eth_src", "eth_dst")), Action("reg0", 0)
 
 
@@ -114,9 +115,15 @@ def _is_ours(meter: Meter) -> bool:
     return meter.id in METER_IDS
 
 
+class PortCounters(NamedTuple):
+    sent: Counters
+    received: int
+    """Packets."""
+
+
 def read_ports(
     switches: list[Switch], lags: Lags, patience_s: float
-) -> dict[tuple[int, int], Counters]:
+) -> dict[tuple[int, int], PortCounters]:
     """By datapath id and port. All switches are asked first, so that the times are close."""
     questions = {switch: parser.OFPPortStatsRequest(switch) for switch in switches}
     asked = {switch: switch.ask([wire.built(each)]) for switch, each in questions.items()}
@@ -126,8 +133,9 @@ def read_ports(
         if exchange.confirmed:
             body = _replies(switch, exchange, [questions[switch]])[ofp.OFPMP_PORT_STATS]
             with readable(switch):
-                for port, packets, size, dropped in struct.iter_unpack("!I12xQ8xQ8xQ56x", body):
-                    counters[switch.id, port] = Counters(packets, size, _supported(dropped))
+                for port, received, packets, size, dropped in _PORT_STATS.iter_unpack(body):
+                    sent = Counters(packets, size, _supported(dropped))
+                    counters[switch.id, port] = PortCounters(sent, received)
     return counters
 
 
