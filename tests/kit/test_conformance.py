@@ -3,6 +3,8 @@ from importlib.metadata import distribution
 import pytest
 
 import routefw
+from routefw.kit.trial import run_case
+from routefw.routing import discovery
 
 BUILT_IN = sorted(distribution("routefw").entry_points.select(group="routefw.methods").names)
 
@@ -56,11 +58,15 @@ def test_every_built_in_method_conforms(method):
 
 
 @pytest.mark.parametrize("name", BROKEN)
-def test_a_broken_plugin_fails_with_the_case_and_the_cause(cli, tmp_path, name):
+def test_a_broken_plugin_fails_with_the_case_and_the_cause(cli, tmp_path, monkeypatch, name):
     hook, case, cause = BROKEN[name]
-    (tmp_path / f"{name}.py").write_text(PREAMBLE + hook)
-    result = cli("plugin", "check", f"{name}.py", "--json", status=1).json
-    assert cause in {check["name"]: check["detail"] for check in result["checks"]}[case]
+    (file := tmp_path / f"{name}.py").write_text(PREAMBLE + hook)
+    if name in ("unseeded", "crashes"):  # Only these take other processes to show.
+        result = cli("plugin", "check", file.name, "--json", status=1).json
+        assert cause in {check["name"]: check["detail"] for check in result["checks"]}[case]
+    else:
+        monkeypatch.setattr(discovery, "_from_files", {})
+        assert cause in run_case(routefw.use_plugin(file), {}, case)["problem"]
 
 
 def test_a_plugin_that_hangs_is_stopped(cli, tmp_path):
