@@ -33,10 +33,9 @@ done
 install -d -o frr -g frr /run/frr
 : >/etc/frr/vtysh.conf
 """
-_UNLISTED = re.compile(
-    r"!|exit\S*|end|isis metric 10|segment-routing global-block 16000 23999|no (?!zebra).*"
-)
-"""The lines that a running configuration does not repeat: defaults, and removals."""
+_NO_SETTING = re.compile(r"!.*|exit\S*|end")
+_UNLISTED = re.compile(r"no (.*)|(isis metric) 10|(segment-routing global-block) 16000 23999")
+"""A removal or a default. It holds if no running line begins with the group."""
 
 
 def require_frr() -> None:
@@ -135,8 +134,9 @@ class FrrRouter(Namespace):
         if daemon == "zebra":  # It prints this one wrongly among the rest.
             stated = re.findall(r"router-id (\S+)", self.ask(daemon, "show ipv6 router-id"))
             running.update((f"ipv6 router-id {each}",) for each in stated)
-        wanted = (path for path in _in_context(lines) if not _UNLISTED.fullmatch(path[-1]))
-        return [", ".join(path) for path in wanted if path not in running]
+        wanted = [path for path in _in_context(lines) if not _NO_SETTING.fullmatch(path[-1])]
+        others = running.difference(wanted)
+        return [", ".join(x) for x in wanted if x not in running and not _goes_unsaid(x, others)]
 
     def ask(self, daemon: str, command: str) -> str:
         """Give one daemon a command. This takes a hundredth of the time that ``vtysh`` does."""
@@ -192,6 +192,13 @@ class FrrRouter(Namespace):
 
     def _log(self, daemon: str) -> str:
         return f"{self._name}-{daemon}.log"
+
+
+def _goes_unsaid(path: tuple[str, ...], running: Iterable[tuple[str, ...]]) -> bool:
+    if not (unlisted := _UNLISTED.fullmatch(path[-1])):
+        return False
+    opening = f"{''.join(unlisted.groups(''))} "
+    return not any(x[:-1] == path[:-1] and f"{x[-1]} ".startswith(opening) for x in running)
 
 
 def _in_context(lines: Iterable[str]) -> Iterator[tuple[str, ...]]:
