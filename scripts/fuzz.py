@@ -4,6 +4,9 @@ Whatever the bytes, the result must be a scenario or an ``InputError``, within t
 Needs ``pip install atheris``. The seeds are the samples that the tests read. For example:
 
     python scripts/fuzz.py dot -max_total_time=120
+
+The reader ``pcep`` takes the bytes as what a router sends. They may end its session, but must raise
+nothing, and whatever is said in return must be PCEP.
 """
 
 import io
@@ -18,12 +21,15 @@ from pathlib import Path
 import atheris
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-with atheris.instrument_imports(include=["routefw.formats", "routefw.model"]):
+with atheris.instrument_imports(
+    include=["routefw.formats", "routefw.model", "routefw.controller.pcep"]
+):
     import routefw
     from routefw.formats.registry import all_formats
 
     for format in all_formats():
         format.function("read")
+    from tests.controller.pcep import fuzzing
     from tests.formats import test_drawings, test_series, test_tool_files, test_workbooks
     from tests.formats.samples import CASES, FILES
 
@@ -70,13 +76,9 @@ def packed(kind, sheet):
     return buffer.getvalue()
 
 
-def main(reader, *flags):
+def file_reader(reader):
     name, holds_demands, samples = seeds(reader)
-    path, corpus = SCRATCH / name, SCRATCH / "corpus"
-    corpus.mkdir()
-    for number, sample in enumerate(samples):
-        (corpus / str(number)).write_bytes(sample.encode() if isinstance(sample, str) else sample)
-    network = routefw.load(CASES / "net.csv", demands="none")
+    path, network = SCRATCH / name, routefw.load(CASES / "net.csv", demands="none")
 
     def read(data):
         path.write_bytes(packed(reader, data) if reader in SHEETS else data)
@@ -84,6 +86,14 @@ def main(reader, *flags):
             scenario = routefw.load(network, demands=path) if holds_demands else routefw.load(path)
             routefw.inspect(scenario).tables()
 
+    return read, samples
+
+
+def main(reader, *flags):
+    read, samples = (fuzzing.hear, fuzzing.SEEDS) if reader == "pcep" else file_reader(reader)
+    (corpus := SCRATCH / "corpus").mkdir()
+    for number, sample in enumerate(samples):
+        (corpus / str(number)).write_bytes(sample.encode() if isinstance(sample, str) else sample)
     logging.disable()
     warnings.simplefilter("error", RuntimeWarning)
     limits = "-timeout=10", f"-artifact_prefix={SCRATCH}/"

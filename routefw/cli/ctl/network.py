@@ -61,7 +61,7 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
         (s.name, s.router_id, _switch_state(s), s.policies) for s in reply.switches if s.router_id
     ]
     policies = [
-        (p.router, p.target, p.color or None, p.state, " ".join(map(str, p.labels)), _use(p))
+        (p.router, p.target, str(p.color or ""), p.state, " ".join(map(str, p.labels)), _use(p))
         for p in reply.policies
     ]
     names = [link.name for link in reply.links]

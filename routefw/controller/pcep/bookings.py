@@ -1,5 +1,6 @@
 """A router's request with a bandwidth is a connection, which the method admits or refuses."""
 
+import math
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +10,7 @@ from routefw.controller.errors import NotFoundError
 from routefw.controller.intent.connection import Match
 from routefw.controller.pcep.fleet import Fleet
 from routefw.controller.pcep.head import Head
-from routefw.controller.pcep.holdings import Wishes, mbps_of
+from routefw.controller.pcep.holdings import PLAN, Wishes, mbps_of
 from routefw.controller.pcep.stacks import OUR_NAME, Entry
 from routefw.controller.pcep.wire import messages as m
 from routefw.controller.steps.admissions import Admissions
@@ -42,9 +43,7 @@ class Bookings:
             if request.constraints.bytes_per_s:
                 return partial(self._answer, head, request)
         for name, report in holdings.reports.items():
-            # A router that tires of waiting for a reply delegates the policy without a path.
-            waits = report.delegated and report.constraints.bytes_per_s and not report.labels
-            if waits and name not in holdings.followers and not OUR_NAME.fullmatch(name):
+            if report.constraints.bytes_per_s and _needs_booking(head, head.wishes, name, report):
                 return partial(self._adopt, head, name, report)
         if entry := next(holdings.unclaimed(head.wishes), None):
             return partial(self._release, entry.connection)
@@ -56,6 +55,11 @@ class Bookings:
             head.answer(request, found, _REFUSED if isinstance(found, str) else found.key)
 
     def _adopt(self, head: Head, name: str, report: m.Report) -> None:
+        with self._fleet.lock:
+            key = head.holdings.followers.pop(name, PLAN)
+            old = head.wishes.entries.get(key) if head.wishes else None
+        if old:
+            self._release(old.connection)
         found = self._book(head, report)
         with self._fleet.lock:
             head.holdings.followers[name] = _REFUSED if isinstance(found, str) else found.key
@@ -93,3 +97,13 @@ class Bookings:
     def _release(self, name: str) -> None:
         with suppress(NotFoundError):
             self._admissions.release(name, self._wanted)
+
+
+def _needs_booking(head: Head, wishes: Wishes, name: str, report: m.Report) -> bool:
+    """A policy whose bandwidth has changed; or one whose router tired of waiting for our reply."""
+    if not report.delegated or OUR_NAME.fullmatch(name):
+        return False
+    if (key := head.holdings.followers.get(name)) is None:
+        return not report.labels
+    booked = wishes.entries.get(key)
+    return key == PLAN or bool(booked and not math.isclose(booked.mbps, mbps_of(report)))

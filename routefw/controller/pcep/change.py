@@ -21,7 +21,8 @@ _POLL_S = 0.005
 class Replacement:
     """Gives some routers new ``wishes``, by address. Those that are ``required`` must confirm.
 
-    Any other gets the difference when it can take it. ``keep`` is called on success.
+    Any other gets the difference when it can take it, and one that is prompt is waited for if
+    this ``waits``. ``keep`` is called on success.
     """
 
     def __init__(
@@ -31,10 +32,12 @@ class Replacement:
         required: Collection[str],
         numbers: tuple[Numbering, Numbering],
         keep: Callable[[], None],
+        *,
+        waits: bool = True,
     ) -> None:
         self.old_numbers, self.numbers = numbers
         self.sent: Tally = Counter()
-        self._fleet, self._keep = fleet, keep
+        self._fleet, self._keep, self._waits = fleet, keep, waits
         self._new = {fleet.heads[address]: own for address, own in wishes.items()}
         self._required = {fleet.heads[address]: address for address in required}
 
@@ -58,6 +61,8 @@ class Replacement:
         """A policy has no path to lay ahead of it. So this only refuses what cannot succeed."""
         with self._fleet.lock:
             refuse_if_any(list(absences(self._required)))
+            slow = (head.identity.node for head in self._required if head.slow)
+            refuse_if_any([f'router "{node}" does not answer' for node in slow])
             refuse_if_any(list(self._excesses()), LimitError)
             refuse_if_any(list(self._obstacles()), NotReadyError)
 
@@ -110,7 +115,7 @@ class Replacement:
                     head.advance(time.monotonic())
                 failures = [*absences(required), *_refusals(required, wishes)]
                 waited_for = (head for head in wishes if head in required or not head.slow)
-                if not (failures or any(head.busy for head in waited_for)):
+                if not (failures or (self._waits and any(head.busy for head in waited_for))):
                     return
             refuse_if_any(failures, SwitchError)
             time.sleep(_POLL_S)

@@ -286,9 +286,10 @@ class Pcep:
         with self._fleet.lock:
             wishes = self._replaced(old, new)
         numbers = {"color": color}
-        required = wishes.keys() if color else ()
+        # What a router is asking for goes to it in the reply.
+        required, waits = wishes.keys() if color else (), bool(color or old)
         keep = partial(self._held.__setitem__, name, new)
-        return Replacement(self._fleet, wishes, required, (numbers, numbers), keep)
+        return Replacement(self._fleet, wishes, required, (numbers, numbers), keep, waits=waits)
 
     def _replaced(self, old: _Held | None, new: _Held | None) -> dict[str, Wishes]:
         """The wishes of a connection's head ends, with one form of it in place of another."""

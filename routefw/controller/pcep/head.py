@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from itertools import count
+from dataclasses import replace
+from itertools import count, islice
 from typing import NamedTuple
 
 from routefw.controller.dataplane import Tally
@@ -20,6 +21,9 @@ from routefw.controller.pcep.wire import messages as m
 
 PROMPT_S = 2.0
 """A router that has confirmed nothing for this long is waited for only when it must be."""
+
+MAX_UNCONFIRMED, MAX_UNREPORTED = 128, 512
+"""Edits and answers that may be on their way. FRR garbles what follows 64 KB in one read."""
 
 _REQUESTS_FOLLOW_S = 0.3
 """A router that lost its paths asks for them just after its synchronization."""
@@ -114,12 +118,12 @@ class Head:
         difference = sent.difference
         if report.removed or (difference.verb != "remove" and report.labels == difference.labels):
             self._settle(sent)
+        elif difference.verb == "add" and not (report.labels and report.srp == sent.srp):
+            self._settle(sent)  # It was there all along, and now can be updated.
         elif report.srp == sent.srp and difference.verb != "remove":
             self._settle(
                 sent, f"the router made {list(report.labels)} of {list(difference.labels)}"
             )
-        elif difference.verb == "add":  # It was there all along, and now can be updated.
-            self._settle(sent)
 
     def _settle(self, sent: Sent, problem: str = "") -> None:
         name = sent.difference.name
@@ -150,10 +154,18 @@ class Head:
         if self.wishes is None:
             self.pending, self.stale = [], False
             return
-        for request in [r for r in session.requests.values() if not r.constraints.bytes_per_s]:
+        for request in self._answerable(session) if session.requests else ():
             self._answer_by_plan(request, self.wishes)
         if self.stale:
             self._reconcile(session, self.wishes)
+
+    def _awaited(self) -> list[Answer]:
+        return [a for a in self.holdings.answers if self._now - a.at < _REPORT_FOLLOWS_S]
+
+    def _answerable(self, session: Session) -> list[m.Request]:
+        """Those with a bandwidth wait for the method instead."""
+        unbooked = (r for r in session.requests.values() if not r.constraints.bytes_per_s)
+        return list(islice(unbooked, max(MAX_UNREPORTED - len(self._awaited()), 0)))
 
     def _silence(self, difference: Difference) -> str:
         text = f"the router did not report it in {self._patience_s:g} s"
@@ -179,7 +191,7 @@ class Head:
         problem = entry if isinstance(entry, str) else self._unfit(entry, request.constraints)
         if isinstance(entry, str) or problem or request.duplex:
             if self.session.reply(request, ()):
-                why = problem or "a policy leads one way only"
+                self.stale, why = True, problem or "a policy leads one way only"
                 self._tell(self, "no-path", f"to {request.endpoint}: {why}")
         elif self.session.reply(request, labels := entry.policy.labels):
             self.holdings.answers.append(Answer(request.endpoint, labels, key, self._now))
@@ -203,16 +215,21 @@ class Head:
         )
 
     def _reconcile(self, session: Session, wishes: Wishes) -> None:
-        found = self.holdings.differences(wishes)
+        found, self.stale = self.holdings.differences(wishes), False
         self.pending = [each for each in found if self.removing or each.verb != "remove"]
         self.refused = {
             each.name: refusal
             for each in self.pending
             if (refusal := self.refused.get(each.name)) and refusal[0] == each.labels
         }
-        answers = self.holdings.answers
-        awaited = {a.endpoint for a in answers if self._now - a.at < _REPORT_FOLLOWS_S}
+        # What seems to be missing may be among the policies that it is asking about.
+        awaited = {answer.endpoint for answer in self._awaited()}
+        awaited.update(
+            r.endpoint for r in session.requests.values() if not r.constraints.bytes_per_s
+        )
         for each in self.pending:
+            if len(self._sent) >= MAX_UNCONFIRMED:
+                break
             if each.name in self._sent or each.name in self.refused:
                 continue
             if problem := self.obstacle(each):
@@ -220,7 +237,6 @@ class Head:
                 self._tell(self, "policy-failed", f"{each.name}: {problem}")
             elif not (each.verb == "add" and each.entry and each.entry.policy.endpoint in awaited):
                 self._send(session, each)
-        self.stale = False
 
     def _send(self, session: Session, difference: Difference) -> None:
         name, verb, entry, report = difference
@@ -232,7 +248,11 @@ class Head:
         elif entry:
             ends = self.identity.router_id, entry.policy.endpoint
             session.send(m.Initiate(srp, name, *ends, entry.policy.color, labels))
+        self.edits[verb] += 1
+        if report and verb == "change" and not labels:
+            # FRR drops a path that is taken away, but never reports a policy that has none.
+            self.hear([replace(report, labels=(), state=0)], self._now)
+            return
         if not self._sent:
             self._progress_at = self._now
         self._sent[name] = Sent(difference, srp)
-        self.edits[verb] += 1

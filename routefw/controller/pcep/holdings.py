@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,6 +83,8 @@ class Holdings:
                 name = f"{name} (LSP {report.lsp})"
             self._names[report.lsp] = name
             self._recognise(name, report, wishes)
+        elif not report.endpoint:
+            report = replace(report, endpoint=self.reports[name].endpoint)
         self.reports[name] = report
         return name
 

@@ -1,83 +1,96 @@
 """The sockets. One thread serves them all in turn, and waits for none."""
 
-import asyncio
 import socket
-import threading
 import time
+from collections import deque
 from contextlib import suppress
-from typing import cast
+from selectors import EVENT_READ, DefaultSelector
 
-from routefw.controller.background import TICK_S
+from routefw.controller.background import Background
 from routefw.controller.pcep.fleet import Fleet
 from routefw.controller.pcep.session import Session
 
-MAX_UNSENT_BYTES = 8 * 2**20
-"""A router that leaves more than this unread loses its session."""
+MAX_UNSENT = 50_000
+"""A router that leaves more messages than this unread loses its session."""
 
+_TICK_S = 0.02
 _TURN_BYTES = 16 * 2**10
 """What one peer may say before the next has its turn."""
+_SEGMENT_BYTES = 1200
 
 
 class Listener:
     def __init__(self, fleet: Fleet, listener: socket.socket) -> None:
-        self._fleet = fleet
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._serve(listener)))
-        self._thread.daemon = True
-        self._thread.start()
+        self._fleet, self._listener = fleet, listener
+        self._sockets: dict[Session, socket.socket] = {}
+        self._selector = DefaultSelector()
+        listener.setblocking(False)
+        self._selector.register(listener, EVENT_READ)
+        self._thread = Background()
+        self._thread.repeat(self._turn, 0.0)
+
+    def _turn(self) -> None:
+        for key, _ in self._selector.select(_TICK_S):
+            if key.data:
+                self._read(key.data)
+            else:
+                self._accept()
+        self._fleet.tick(time.monotonic())
+        self._flush()
 
     def close(self) -> None:
-        self._stopping.set()
+        self._thread.stopping.set()
         self._thread.join()
+        self._fleet.close()
+        self._flush()
+        self._selector.close()
 
-    async def _serve(self, listener: socket.socket) -> None:
-        loop, fleet = asyncio.get_running_loop(), self._fleet
-        server = await loop.create_server(lambda: _Channel(fleet), sock=listener, backlog=1024)
-        while not self._stopping.is_set():
-            loop.call_soon(fleet.tick, time.monotonic())
-            await asyncio.sleep(TICK_S / 2)
-        server.close()
-        fleet.close()
-        await asyncio.sleep(TICK_S / 10)  # For each channel to send its Close.
+    def _accept(self) -> None:
+        try:
+            sock, peer = self._listener.accept()
+        except OSError:
+            time.sleep(_TICK_S)  # Out of descriptors.
+            return
+        sock.setblocking(False)
+        with suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # A router may switch PCEP's own keepalives off.
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        session = Session(peer[0], time.monotonic())
+        self._sockets[session] = sock
+        self._selector.register(sock, EVENT_READ, session)
+        self._fleet.greet(session)
 
-
-class _Channel(asyncio.BufferedProtocol):
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._loop = asyncio.get_running_loop()
-        self._buffer = memoryview(bytearray(_TURN_BYTES))
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        # A router may switch PCEP's own keepalives off.
-        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        address = (transport.get_extra_info("peername") or [""])[0].removeprefix("::ffff:")
-        self._session = Session(address, time.monotonic(), self._wake)
-        self._fleet.greet(self._session)
-
-    def get_buffer(self, _: int) -> memoryview:
-        return self._buffer
-
-    def buffer_updated(self, size: int) -> None:
-        self._fleet.feed(self._session, bytes(self._buffer[:size]), time.monotonic())
-
-    def connection_lost(self, error: Exception | None) -> None:
-        self._fleet.part(
-            self._session, f"the connection failed: {error}" if error else "it hung up"
-        )
-
-    def _wake(self) -> None:
-        with suppress(RuntimeError):  # The loop has stopped.
-            self._loop.call_soon_threadsafe(self._flush)
+    def _read(self, session: Session) -> None:
+        try:
+            if data := self._sockets[session].recv(_TURN_BYTES):
+                self._fleet.feed(session, data, time.monotonic())
+            else:
+                self._fleet.part(session, "it hung up")
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._fleet.part(session, f"the connection failed: {error.strerror}")
 
     def _flush(self) -> None:
-        session, transport = self._session, self._transport
         with self._fleet.lock:
-            data, session.outbox = session.outbox, bytearray()
-            if not transport.is_closing():
-                transport.write(data)
-            if transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
-                session.end("it does not read what it is sent")
-        if session.ended:
-            # Closing would wait for a stalled peer to take what is still unsent.
-            transport.abort()
+            for session in [each for each in self._sockets if each.outbox or each.ended]:
+                with suppress(OSError):  # It is full; or broken, which the next read finds.
+                    _write(session.outbox, self._sockets[session])
+                if len(session.outbox) > MAX_UNSENT:
+                    session.end("it does not read what it is sent")
+                if session.ended:
+                    self._fleet.part(session, session.ended)
+                    self._selector.unregister(sock := self._sockets.pop(session))
+                    sock.close()
+
+
+def _write(outbox: deque[bytes], sock: socket.socket) -> None:
+    """In TCP segments of whole messages: FRR loses one whose end has not arrived when it reads."""
+    while outbox:
+        while len(outbox) > 1 and len(outbox[0]) + len(outbox[1]) <= _SEGMENT_BYTES:
+            outbox.appendleft(outbox.popleft() + outbox.popleft())
+        if rest := outbox[0][sock.send(outbox[0], socket.MSG_EOR) :]:
+            outbox[0] = rest
+            return
+        outbox.popleft()

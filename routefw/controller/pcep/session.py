@@ -1,7 +1,6 @@
 """One PCEP session: bytes and the time go in, and bytes come out. It opens no socket."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 
 from routefw.controller.pcep.wire import messages as m
@@ -21,18 +20,17 @@ _NEGOTIABLE = 1, 4
 
 
 class Session:
-    """It says nothing until ``begin``. ``wake`` is called when ``outbox`` or ``ended`` is new."""
+    """It says nothing until ``begin``."""
 
-    def __init__(self, address: str, now: float, wake: Callable[[], object]) -> None:
+    def __init__(self, address: str, now: float) -> None:
         self.address = address
-        self.outbox = bytearray()
+        self.outbox: deque[bytes] = deque()
         self.ended = ""
         """Why, once it has."""
         self.peer: m.Open | None = None
         self.synced_at: float | None = None
         self.requests: dict[int, m.Request] = {}
         """Those that wait for an answer."""
-        self._wake = wake
         self._inbox = bytearray()
         self._ours: m.Open | None = None
         self._accepted = self._bargained = False
@@ -51,10 +49,8 @@ class Session:
 
     def send(self, message: m.Message) -> None:
         if not self.ended:
-            was_empty, self._sent_at = not self.outbox, self._now
-            self.outbox += encode(message)
-            if was_empty:
-                self._wake()
+            self.outbox.append(encode(message))
+            self._sent_at = self._now
 
     def reply(self, request: m.Request, labels: m.Labels) -> bool:
         """False if the router has withdrawn the request."""
@@ -71,7 +67,6 @@ class Session:
         if last is not None and self._accepted:
             self.send(m.Close(last if isinstance(last, Reason) else Reason.NONE))
         self.ended = why
-        self._wake()
 
     def tick(self, now: float) -> None:
         self._now, peer = now, self.peer

@@ -17,7 +17,7 @@ from routefw.routing import RoutesInForce
 from routefw.routing.policies import Policy, policies_of
 from routefw.routing.policies.domain import Domain
 
-OUR_NAME = re.compile(r"routefw-(\d{1,10})-([\d.]+)")
+OUR_NAME = re.compile(r"routefw-(\d{1,11})-([\d.]+)")
 """``Policy.name``. It is all that tells our policies from others after a restart."""
 
 

@@ -39,7 +39,10 @@ class Policy(NamedTuple):
     @property
     def name(self) -> str:
         """Unique on its router, and free of users' text."""
-        return f"routefw-{self.color}-{self.endpoint}"
+        name = f"routefw-{self.color}-{self.endpoint}"
+        # FRR 8.4 writes one byte beyond a name that comes by PCEP. If the name fills its block
+        # of memory exactly, that corrupts the heap, and pathd dies.
+        return name if len(name) % 8 else name.replace("-", "-0", 1)
 
 
 class Policies(NamedTuple):

@@ -177,6 +177,8 @@ def test_requests_are_booked_followed_and_released_and_other_policies_left_alone
     assert not client.drain("A,B").warnings and a.stacks["booked"] == BY_C
 
     (booked,) = (report for report in a.held.values() if report.name == "booked")
+    a.say(replace(booked, constraints=m.Constraints(250_000)))
+    bench.until(lambda status: [c.effective_mbps for c in status.connections] == [2])
     a.say(replace(a.held.pop(booked.lsp), removed=True))
     status = bench.until(lambda status: not status.connections)
     assert not any(link.reserved_mbps for link in status.links)

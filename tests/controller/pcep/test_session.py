@@ -6,24 +6,15 @@ from routefw.controller.pcep import fleet, head
 from routefw.controller.pcep.session import Session
 from routefw.controller.pcep.stacks import Identity
 from routefw.controller.pcep.wire import messages as m
-from routefw.controller.pcep.wire.decoding import decode
 from routefw.controller.pcep.wire.encoding import encode
-from routefw.controller.pcep.wire.framing import length_of, message
+from routefw.controller.pcep.wire.framing import message
+from tests.controller.pcep.fuzzing import SEEDS, hear, said
 
 HELLO = m.Open(10, 40, depth=4), m.Keepalive(), m.Report(0)
 
 
 def called(address="10.0.0.1"):
-    return Session(address, 0.0, lambda: None)
-
-
-def said(session):
-    messages = []
-    while session.outbox:
-        length = length_of(session.outbox)
-        messages += decode(bytes(session.outbox[:length]))
-        del session.outbox[:length]
-    return messages
+    return Session(address, 0.0)
 
 
 def answer(session, *messages, now=0.0):
@@ -90,6 +81,11 @@ def test_a_request_that_cannot_be_served_gets_an_error_and_the_session_goes_on(s
     errors = answer(session, rsvp, excluding, message(3), m.Request(3, *ends), m.Request(4, *ends))
     assert errors == [m.Error(21, 1, request=1), m.Error(4, 1, request=2), m.Error(6, 1)]
     assert answer(session, m.Cancel(3)) == [] and list(session.requests) == [4] and session.is_up
+
+
+def test_the_fuzzer_s_seeds_lead_to_every_kind_of_edit():
+    kinds = {type(message) for seed in SEEDS for message in hear(seed)}
+    assert kinds >= {m.Initiate, m.Update, m.Remove, m.Reply, m.Error, m.Close}
 
 
 def test_sessions_and_policies_have_limits(monkeypatch):

@@ -82,7 +82,7 @@ def test_damage_is_read_as_something_or_called_malformed(message, damage):
 
 @given(st.lists(reports.filter(lambda report: report.lsp), max_size=4), st.integers(1, 60))
 def test_a_session_reads_the_same_however_the_bytes_are_cut(said, size):
-    session = Session("10.0.0.1", 0.0, lambda: None)
+    session = Session("10.0.0.1", 0.0)
     session.begin(0)
     data = b"".join(map(encode, [m.Open(30, 120), m.Keepalive(), *said]))
     pieces = (data[at : at + size] for at in range(0, len(data), size))
