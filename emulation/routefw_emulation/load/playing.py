@@ -34,7 +34,10 @@ ADAPTATION = "adaptation"
 
 
 class Change(NamedTuple):
-    """A fault, a repair or a new plan: when it began and was dealt with, and the routes since."""
+    """A fault, a repair or a new plan: when it began and was dealt with, and the routes since.
+
+    Trunks that cross ``links`` may lose packets meanwhile.
+    """
 
     name: str
     at_s: float
@@ -102,7 +105,7 @@ class Player:
         bed, timetable, scenario = self._bed, self._timetable, self._timetable.plan.scenario
         bed.progress("shaping the links")
         self._expected = Expectation(bed)
-        routing, schedule = Routing(self._expected.force), draw_schedule(bed, timetable)
+        routing, schedule = Routing(self._expected.force), draw_schedule(timetable, bed.flow)
         priority = priority_classes(bed) if has_both_classes(scenario) else ()
         self._offering = Offering(bed.backend, schedule.flows, schedule.chosen, schedule.due_s)
         with (
@@ -119,7 +122,8 @@ class Player:
                         self._bring_about(step)
                 is_complete = self._wait_until(timetable.duration_s)
                 end_s = offering.now_s()
-                self._wait_until(end_s + _AFTERMATH_S)
+                # A new plan that was on its way in is told of only afterwards.
+                self._wait_until(end_s + (_AFTERMATH_S if timetable.adapt_s else _TICK_S))
                 offering.stop()
             links.drain()
             record = offering.finish()
@@ -176,7 +180,11 @@ class Player:
             (bed.fail if begins else bed.repair)(fault)
         bed.settle()
         settled_s = self._offering.now_s()
-        self._note(name, at_s, settled_s, fault.links(bed.wiring.network))
+        links = fault.links(bed.wiring.network)
+        if bed.routers and (fault.kind == "replan" or set(bed.faults) - {fault}):
+            # Routers change one by one, so any flow may loop for a moment.
+            links = tuple(range(len(bed.wiring.network.links)))
+        self._note(name, at_s, settled_s, links)
         self._calm_s = settled_s + _LEAST_CALM_S
 
     @contextmanager

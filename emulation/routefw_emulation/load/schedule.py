@@ -1,12 +1,12 @@
 """When each packet of a run leaves, and in which flow."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from routefw.model.arrays import Floats, Ints, offsets_of
 from routefw_emulation.load.timetable import Timetable
-from routefw_emulation.testbed import Testbed
 from routefw_emulation.traffic.offering import FRAME_MBIT
 from routefw_emulation.traffic.probing import Flow
 
@@ -31,7 +31,7 @@ class Schedule(NamedTuple):
     due_s: Floats
 
 
-def draw_schedule(bed: Testbed, timetable: Timetable) -> Schedule:
+def draw_schedule(timetable: Timetable, new_flow: Callable[..., Flow]) -> Schedule:
     """Every demand is offered, routed or not, and a duplex one in both directions."""
     plan = timetable.plan
     keys, duplex = list(plan.scenario.demand_index), plan.scenario.demand_arrays.duplex
@@ -48,7 +48,7 @@ def draw_schedule(bed: Testbed, timetable: Timetable) -> Schedule:
     peaks = rates.max(axis=0)
     counts = np.maximum(np.ceil(_FLOWS * peaks / peaks.sum()), _LEAST_FLOWS).astype(np.int64)
     counts = np.minimum(counts, list(map(len, due_s)))
-    flows = [bed.flow(*key) for key, count in zip(keys, counts, strict=True) for _ in range(count)]
+    flows = [new_flow(*key) for key, count in zip(keys, counts, strict=True) for _ in range(count)]
     chosen = [
         first + np.arange(len(times)) % max(count, 1)
         for first, count, times in zip(offsets_of(counts), counts, due_s, strict=False)
