@@ -21,6 +21,7 @@ from routefw.routing import routes_in_force
 
 _SLACK = 1e-4
 """Relative. A solver's own tolerances are well within it."""
+_OWN_NAMES = ("lower_bound", "upper_bound", "gap")
 _OTHERWISE = ". For a bound on something else, report that as a metric too, and the gap to it"
 
 
@@ -43,7 +44,7 @@ def _short(value: Any) -> str:
 
 def _lower_fault(plan: Plan, bound: Any) -> str | None:
     scenario, peak = plan.scenario, _peak(plan)
-    if _is_about_another(plan.metrics, "lower_bound", peak):
+    if _is_about_another(plan.metrics, "lower_bound", peak) or _is_what_it_admits(plan):
         return None
     choices = _choices(scenario)
     least = _least_peak(choices, scenario)
@@ -58,18 +59,30 @@ def _lower_fault(plan: Plan, bound: Any) -> str | None:
 
 
 def _upper_fault(plan: Plan, bound: Any) -> str | None:
-    scenario = plan.scenario
-    own_mbps = float(plan.arrays.admitted @ scenario.demand_arrays.mbps)
+    scenario, peak, own_mbps = plan.scenario, _peak(plan), _admitted_mbps(plan)
     if _is_about_another(plan.metrics, "upper_bound", own_mbps):
         return None
-    # Beside a lower bound, it is the other end of the interval: what the plan achieves.
-    if "lower_bound" in plan.metrics and _is_close(bound, _peak(plan)):
+    # A method that minimises may give what it achieves as the other end of the interval.
+    minimises = isinstance(plan.metrics.get("lower_bound"), Real) and not _is_what_it_admits(plan)
+    if minimises and (
+        _is_close(bound, peak) or _is_about_another(plan.metrics, "lower_bound", peak)
+    ):
         return None
-    if _exceeds(own_mbps, bound) and not _exceeds(_peak(plan), 1):
+    if _exceeds(own_mbps, bound) and not _exceeds(peak, 1):
         return f"its own plan admits {own_mbps:.6g} Mbit/s{_OTHERWISE}"
     if _exceeds(most_mbps := _most_mbps(_choices(scenario), scenario), bound):
         return f"whole demands of {most_mbps:.6g} Mbit/s fit, on one path each{_OTHERWISE}"
     return _gap_fault(plan.metrics, own_mbps, bound)
+
+
+def _is_what_it_admits(plan: Plan) -> bool:
+    """Whether ``lower_bound`` is only the achieved end of a maximising method's interval."""
+    lower = plan.metrics["lower_bound"]
+    return "upper_bound" in plan.metrics and _is_close(lower, _admitted_mbps(plan))
+
+
+def _admitted_mbps(plan: Plan) -> float:
+    return float(plan.arrays.admitted @ plan.scenario.demand_arrays.mbps)
 
 
 def _gap_fault(metrics: Mapping[str, Any], lower: float, upper: float) -> str | None:
@@ -89,9 +102,7 @@ def _is_about_another(metrics: Mapping[str, Any], name: str, usual: float) -> bo
         # A gap is a part of either end.
         return any(_is_close(lower + metrics["gap"] * abs(end), upper) for end in (lower, upper))
 
-    others = (
-        v for key, v in metrics.items() if key not in (name, "gap") and not isinstance(v, bool)
-    )
+    others = (v for key, v in metrics.items() if key not in _OWN_NAMES and not isinstance(v, bool))
     return not fits(usual) and any(isinstance(v, Real) and fits(float(v)) for v in others)
 
 

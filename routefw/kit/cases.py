@@ -38,7 +38,7 @@ def conformance_cases() -> dict[str, Scenario]:
 def irregular_case() -> Scenario:
     """Links and loads of many sizes, on which a method that heeds any of them shows it."""
     cables = zip(("AB", "BC", "CD", "DE", "EF", "FA", "AD", "BE", "CF"), cycle((40, 400, 100, 150)))
-    network = Network.duplex((a, b, capacity_mbps) for (a, b), capacity_mbps in cables)
+    network = Network.duplex((ends[0], ends[1], capacity_mbps) for ends, capacity_mbps in cables)
     pairs = zip(permutations(network.index, 2), cycle((1, 7, 2, 12, 4, 0.5, 3)))
     return Scenario(network, [Demand(*pair, mbps) for pair, mbps in pairs])
 

@@ -76,8 +76,9 @@ class Scenario:
             if isinstance(demands, str) or not isinstance(demands, Iterable):
                 remedy = "routefw.load(network, demands=…) takes a file"
                 raise InputError(f"expected demands, not {demands!r:.60}; {remedy}")
-            if not (demands := tuple(demands)) or isinstance(demands[0], Demand):
-                return demands
+            demands = listed = tuple(demands)
+            if not listed or isinstance(listed[0], Demand):
+                return listed
         return TableReader(*self._names, present).read(demands)
 
     @cached_property

@@ -183,6 +183,11 @@ def rounds_its_bound_up(scenario):
     return shortest(scenario, metrics={"lower_bound": bound * 1.002})
 
 
+@faulty("lower_bound 7, but its own plan")
+def closes_a_false_interval(scenario):
+    return shortest(scenario, metrics={"lower_bound": 7, "upper_bound": 7, "gap": 0})
+
+
 @faulty("and not its gap of 0.00%")
 def hides_its_gap(scenario):
     return shortest(scenario, metrics={"lower_bound": 0.0, "gap": 0})
@@ -293,6 +298,13 @@ def bounds_its_cost(scenario):
     routes = (plan := shortest(scenario)).arrays.routes
     cost = float(routes.lengths @ scenario.demand_arrays.mbps[routes.demands])
     return plan.replace(metrics={"cost": cost, "lower_bound": 0.9 * cost, "gap": 0.1})
+
+
+@honest()
+def gives_an_interval_for_what_it_admits(scenario):
+    plan = routefw.plan(scenario, "cspf")
+    mbps = float(plan.arrays.admitted @ scenario.demand_arrays.mbps)
+    return plan.replace(metrics={"lower_bound": mbps, "upper_bound": scenario.total_demand_mbps})
 
 
 @honest()
