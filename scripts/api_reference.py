@@ -79,7 +79,9 @@ def _row(name: str, value: Any) -> str:
 
 def _is_promised(owner: str, member: str) -> bool:
     name = member.partition("(")[0]
-    return name in _ONLY[owner].split() if owner in _ONLY else True
+    if owner in _ONLY:
+        return name in _ONLY[owner].split()
+    return name not in _EXCEPT.get(owner, "").split()
 
 
 def _members(value: Any) -> Iterator[str]:
@@ -140,10 +142,15 @@ _ONLY = {
     "Tls": "",
     "Trace": "request",
 }
+_EXCEPT = {
+    "MatrixSeries": "is_about_mean profiles",
+    "Scenario": "positions_of",
+    "Series": "faster period_s starts_s steps_at",
+}
 _NOT_BUILT_BY_CALLERS = {
     *("Assessment", "Check", "Comparison", "Document", "Draft", "Emulation", "Evaluation"),
     *("Failure", "Journey", "LinkState", "Measurements", "MethodOptions", "Prediction", "Rules"),
-    *("Simulation", "Solution", "Split", "Study"),
+    *("Availability", "Difference", "Simulation", "Solution", "Split", "Study"),
 }
 
 if __name__ == "__main__":
