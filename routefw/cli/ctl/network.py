@@ -89,14 +89,15 @@ def _status_tables(reply: "Status", everything: bool) -> Iterator["Table"]:
         Table("Trunks", ("Trunk", "Service", "State", "Routes"), trunks),
         Table("Connections", ("Connection", "Mbit/s", "State", "Match", "Route"), connections),
     ]
-    if routers:  # They say nothing of ports, and their policies say all there is of trunks.
+    if routers and (not reply.revision or reply.encoding.startswith("sr-te")):
+        # Routers say nothing of their links and ports.
         drained = [row for row in links if row[2] == "drained"]
         tables = [
             Table("Routers", ("Router", "Router id", "State", "Policies"), routers),
             Table("Policies", ("Router", "To", "Colour", "State", "Labels", "For"), policies),
             *([tables[1]._replace(title="Drained links", rows=drained)] if drained else []),
             *([tables[0]] if switches else []),
-            tables[-1],
+            *tables[-2:],
         ]
     for table in tables:
         yield _summed_up(table, everything)

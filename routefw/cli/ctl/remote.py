@@ -21,7 +21,9 @@ _log = logging.getLogger(__name__)
 RequestId = Annotated[
     str, typer.Option(metavar="ID", help="A retry with the same id takes effect once.")
 ]
-Wait = Annotated[str, typer.Option(metavar="TIME", help="For switches that are not connected yet.")]
+Wait = Annotated[
+    str, typer.Option(metavar="TIME", help="For switches or routers that are not connected.")
+]
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ from routefw.controller.pcep import reporting
 from routefw.controller.pcep.bookings import Bookings
 from routefw.controller.pcep.change import Replacement, absences
 from routefw.controller.pcep.fleet import Fleet
+from routefw.controller.pcep.head import PROMPT_S
 from routefw.controller.pcep.holdings import Wishes
 from routefw.controller.pcep.listener import Listener
 from routefw.controller.pcep.stacks import Entry, Identity, Stacks, Table, identities
@@ -139,10 +140,12 @@ class Pcep:
 
     def settled(self) -> bool:
         with self._fleet.lock:
-            heads = self._fleet.heads.values()
-            opening = any(head.session and not head.ready for head in heads)
-            busy = any(head.busy or head.holdings.answers for head in heads)
-            return not (opening or busy or self._bookings.asking or self._bookings.due())
+            busy = any(head.busy or head.holdings.answers for head in self._fleet.heads.values())
+            return not (busy or self._is_opening() or self._bookings.asking or self._bookings.due())
+
+    def _is_opening(self) -> bool:
+        with self._fleet.lock:
+            return any(head.session and not head.ready for head in self._fleet.heads.values())
 
     def counters(self, layout: Layout) -> dict[int, Counters]:
         return {}
@@ -254,6 +257,10 @@ class Pcep:
 
     def compile(self, intent: Intent, *, applying: bool = False) -> Change:
         old = self._stacks
+        if old is None and not applying:
+            # The routers that this first preview takes in are about to tell their depths.
+            self._drafted(intent)
+            wait_for(lambda: not self._is_opening(), PROMPT_S)
         is_given = applying or old is None or old.revision is not intent.revision
         stacks = self._drafted(intent) if is_given else self._stacks_for(intent)
         held = self._held if stacks is old else self._recompiled(intent, stacks, checked=is_given)

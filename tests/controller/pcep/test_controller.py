@@ -16,6 +16,7 @@ from routefw.controller.pcep.wire import messages as m
 from routefw.model import IgpRouter
 from routefw.model.inventory import default_inventory
 from routefw_emulation.sandbox import wait_until
+from tests.controller import ring
 from tests.controller.pcep.scripted import OPEN, PATIENCE_S, Scripted
 
 NETWORK = Network.duplex((a, b, 10.0) for a, b in ("AB", "BD", "AC", "CD"))
@@ -211,3 +212,12 @@ def test_pcep_has_no_tls_and_so_stays_on_loopback_unless_told(bench):
     bench.start(pcep=None)
     with pytest.raises(ControllerError, match="for routers, and there is no --pcep"):
         bench.client.apply(NORTH, "sr-te")
+
+
+@pytest.mark.openvswitch
+def test_switches_are_driven_as_ever_beside_a_pce(lab):
+    client = lab.start("--pcep", "127.0.0.1:0")
+    assert client.apply(ring.NORTH).added
+    assert {trunk.state for trunk in lab.settle().trunks} == {"up"}
+    with pytest.raises(ControllerError, match="for routers, and the plan in force is on switches"):
+        client.apply(NORTH, "sr-te")

@@ -1,5 +1,6 @@
 """The PCE against FRR's pathd. What it reports is checked, and no label is forwarded."""
 
+import json
 import os
 import re
 import shlex
@@ -74,6 +75,8 @@ def test_pathd_holds_the_plan_through_changes_and_restarts_of_either_side():
         flags = "--pcep", f"{lab.controller_address}:4189", "--insecure", "--settle", "0"
         process = ControllerProcess(lab.sandbox, [], flags)
         client = process.connect()
+        ready = json.loads((lab.sandbox.folder / "controller.json").read_text())
+        assert (ready["pcep"], ready["openflow"]) == (flags[1], process.openflow)
         a.configure("pathd", ["segment-routing", " traffic-eng", *OWN_POLICIES.splitlines()[1:]])
         connect(lab, "A")
         connect(lab, "D", timeout_s=1)
