@@ -25,7 +25,7 @@ QUEUE_S = 0.05
 """A link's queue holds what it can send in this time."""
 
 _SPARE_BURST_FRAMES = 3  # With this much of its burst to spare, a link makes few packets wait.
-_LEAST_QUEUE_FRAMES = 8
+_LEAST_QUEUE_FRAMES = 16  # With fewer, a link that is just full would drop several per cent.
 _LEAST_FRAMES_PER_S = 0.5  # tc cannot express the burst of a slower link.
 _DEVIATIONS = 4
 _FEW = _DEVIATIONS**2 / 3  # What Bernstein's bound adds for small counts.

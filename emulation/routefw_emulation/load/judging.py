@@ -19,6 +19,7 @@ LATENCY_TOLERANCE_S, LATENCY_TOLERANCE = 0.002, 0.1
 """The larger counts: this time, or this part of the links' delays."""
 
 _LEAST_TIMED = 10
+_SWITCH_PERCENTILES = 10, 90
 
 
 class _Finding(NamedTuple):
@@ -151,17 +152,13 @@ class Judge:
             return packets.demands[:0], packets.latencies_s[:0]
         delays_s = packets.along(stretch.routing.delays_s[links])
         allowed_s = np.maximum(LATENCY_TOLERANCE_S, LATENCY_TOLERANCE * delays_s)
-        # A link that is shorter than a switch is slow cannot make up for it.
-        switch_s = np.nanmean(self._switching_s[packets.serials])
+        # A switch's time varies about what the links were shortened by, if they were long enough.
+        quick_s, slow_s = np.nanpercentile(self._switching_s[packets.serials], _SWITCH_PERCENTILES)
         made_up_s = np.minimum(stretch.routing.delays_s[links], self._run.shortened_s)
         waits_s = stretch.forecast.longest_waits_s(packets.demands[crossing], links)
-        most_s = (
-            delays_s
-            + allowed_s
-            + switch_s
-            + packets.along(waits_s + np.maximum(switch_s - made_up_s, 0))
-        )
-        errors_s = packets.latencies_s - np.clip(packets.latencies_s, delays_s - allowed_s, most_s)
+        least_s = delays_s - allowed_s + quick_s + packets.along(quick_s - made_up_s)
+        most_s = delays_s + allowed_s + slow_s + packets.along(slow_s - made_up_s + waits_s)
+        errors_s = packets.latencies_s - np.clip(packets.latencies_s, least_s, most_s)
         return packets.demands[packets.arrived], errors_s[packets.arrived]
 
 

@@ -3,22 +3,23 @@
 import numpy as np
 
 from routefw.model.arrays import Floats, Mask
-from routefw_emulation.load.forecast import shapes_of
+from routefw_emulation.backends.shaping.queues import BURST_S
+from routefw_emulation.load.forecast import has_priority, shapes_of
 from routefw_emulation.load.playing import Run
-
-LATE_S = 0.02
-"""A shorter stall fits in the burst that a link allows, and costs no packet."""
 
 
 def late_packets(run: Run) -> Mask:
-    """By packet, whether it was due while the sender, a switch or a link had stalled."""
+    """By packet, whether it was due while the sender, a switch or a link had stalled.
+
+    A stall that fits in a link's burst costs no packet, and does not count.
+    """
     record = run.record
     waits = (
         (record.due_s, record.sent_s),
         (record.arrived_s - record.switching_s(), record.arrived_s),
     )
     from_s, until_s = map(np.concatenate, zip(*waits, _idle_waits(run), strict=True))
-    stalls = until_s - from_s > LATE_S
+    stalls = until_s - from_s > BURST_S
     begun, ended = (
         np.sort(x[stalls]).searchsorted(record.due_s, "right") for x in (from_s, until_s)
     )
@@ -32,7 +33,9 @@ def _idle_waits(run: Run) -> tuple[Floats, Floats]:
     left_s = np.where(is_first, run.record.sent_s[hops.packets], np.roll(hops.times_s, 1))
     order = np.lexsort((hops.times_s, hops.links))
     links, times_s = hops.links[order], hops.times_s[order]
-    spacing_s = np.array([1 / shape.frames_per_s for shape in shapes_of(routing.scenario.network)])
-    free_s = np.roll(times_s, 1) + 2 * spacing_s[links]
+    # After a burst of QoS traffic, best effort rightly waits until the link has paid for it.
+    has_debts, shapes = has_priority(routing.scenario).any(), shapes_of(routing.scenario.network)
+    pauses_s = np.array([(2 + has_debts * s.burst_frames) / s.frames_per_s for s in shapes])
+    free_s = np.roll(times_s, 1) + pauses_s[links]
     free_s[np.diff(links, prepend=-1) > 0] = -np.inf
     return np.maximum(left_s[order] + routing.delays_s[links], free_s), times_s

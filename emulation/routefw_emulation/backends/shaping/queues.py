@@ -3,7 +3,9 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-_BURST_S = 0.03  # With less, a late timer leaves the link idle.
+BURST_S = 0.03
+"""A link makes up for a pause this long. With less, a late timer would leave it idle."""
+
 _LEAST_BURST_FRAMES = 4
 _ROOM_FOR_LABELS = 16
 _QOS, _REST, _UNSHAPED = "1:10", "1:20", "1:0"
@@ -29,7 +31,7 @@ class Shape(NamedTuple):
     @property
     def burst_frames(self) -> int:
         """How many may leave at once after a pause."""
-        return max(round(self.frames_per_s * _BURST_S), _LEAST_BURST_FRAMES)
+        return max(round(self.frames_per_s * BURST_S), _LEAST_BURST_FRAMES)
 
 
 def class_queues(device: str, shape: Shape, priority: Collection[int]) -> list[str]:
