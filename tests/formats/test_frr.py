@@ -30,7 +30,8 @@ def test_a_database_gives_the_network_that_the_routers_were_built_from(save, igp
     scenario = routefw.load(save("saved", text), routers=names, demands="none")
     assert (scenario.network, scenario.assumptions) == (NETWORK, ())
     assert (scenario.inventory.routers, scenario.inventory.igp) == (ROUTERS, igp)
-    primary = {"ospf": 15_001, "isis": 15_000}[igp]
+    sids = database(text)["ted"]["edges"][0]["segment-routing"]
+    (primary,) = (each["adj-sid"] for each in sids if each["flags"] != "0xe0")  # OSPF's backup.
     assert scenario.inventory.interfaces[0] == Interface(None, "198.18.0.1", primary)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -13,7 +12,7 @@ from routefw.model.routers import Igp
 from routefw_emulation.backends.frr import startup
 from routefw_emulation.backends.frr.addressing import CONTROLLER_ADDRESS, lab_inventory
 from routefw_emulation.backends.frr.cabling import HASH_SEED, Cabling, set_up_kernel
-from routefw_emulation.backends.frr.database import adjacency_sids, database_of
+from routefw_emulation.backends.frr.database import database_of, learn
 from routefw_emulation.backends.frr.router import FrrRouter, Namespace, require_frr
 from routefw_emulation.backends.wiring import Port, Wiring
 from routefw_emulation.sandbox import Sandbox, in_network_of, wait_until
@@ -57,6 +56,7 @@ class Lab:
             self._cable()
             self._start_igp(costs)
             self._start_traffic_engineering()
+            self.inventory = learn(self.routers, self.network, self.inventory, weights)
             if pathd:
                 self.start_pathd()
         except BaseException:
@@ -123,12 +123,11 @@ class Lab:
 
     def _start_traffic_engineering(self) -> None:
         for node, router in self.routers.items():
-            router.configure(self.igp_daemon, [*startup.traffic_engineering(node, self.inventory)])
             if self.igp == "ospf":
                 router.configure("zebra", [*startup.reminder(node, self.network, self.inventory)])
-        sids = adjacency_sids(self.routers, self.network, self.inventory)
-        interfaces = (replace(i, adjacency_sid=sids[i.ip]) for i in self.inventory.interfaces)
-        self.inventory = replace(self.inventory, interfaces=tuple(interfaces))
+            else:
+                lines = startup.isis_traffic_engineering(self.inventory.routers[node])
+                router.configure("isisd", [*lines])
 
     def start_pathd(self) -> None:
         """Start it on every router that lacks it."""

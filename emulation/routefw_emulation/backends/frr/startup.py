@@ -16,7 +16,6 @@ HOST_COST = 1
 """What the last hop, to a host, adds to a route's metric."""
 
 _LONGEST_DELAY_US = 2**24 - 1
-_PROCESS = {"ospf": "router ospf", "isis": "router isis routefw"}
 
 
 def link_parameters(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
@@ -52,12 +51,16 @@ def advertised(router: IgpRouter) -> IgpRouter:
 
 
 def ospf(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
-    yield from (_PROCESS["ospf"], f" ospf router-id {inventory.routers[node].router_id}")
+    router = inventory.routers[node]
+    yield from ("router ospf", f" ospf router-id {router.router_id}")
     yield from (" timers throttle spf 0 50 500", " timers throttle lsa all 0")
-    yield from (" timers lsa min-arrival 0", " capability opaque", "exit")
+    yield from (" timers lsa min-arrival 0", "exit")
     for name in ("lo", EDGE):
         yield from (f"interface {name}", f" ip ospf cost {HOST_COST}", " ip ospf passive")
         yield from (" ip ospf area 0", "exit")
+    # A SID needs its interface. All comes before it can be advertised, as a correction waits 5 s.
+    yield from ("router ospf", " router-info area", *_traffic_engineering(router))
+    yield from (" capability opaque", "exit")
     for link in network.out_links[node]:
         yield f"interface {inventory.interfaces[link.id].name}"
         yield from (" ip ospf network point-to-point", " ip ospf hello-interval 1")
@@ -67,7 +70,7 @@ def ospf(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
 
 def isis(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
     digits = "".join(f"{byte:03}" for byte in IPv4Address(inventory.routers[node].router_id).packed)
-    yield from (_PROCESS["isis"], " is-type level-2-only")
+    yield from ("router isis routefw", " is-type level-2-only")
     yield " lsp-timers gen-interval 1 refresh-interval 900 max-lifetime 1200"
     yield from (f" net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00", "exit")
     for name in ("lo", EDGE):
@@ -79,18 +82,15 @@ def isis(node: str, network: Network, inventory: Inventory) -> Iterator[str]:
         yield from (" isis hello-interval 1", " isis hello-multiplier 100", "exit")
 
 
-def traffic_engineering(node: str, inventory: Inventory) -> Iterator[str]:
-    """For the IGP, once it runs on its interfaces: it leaves out any that come later."""
-    router = advertised(inventory.routers[node])
-    yield _PROCESS[inventory.igp or "ospf"]
-    if inventory.igp == "ospf":
-        yield " router-info area"
-    switch_on = " mpls-te on", f" mpls-te router-address {router.router_id}"
-    # OSPF advertises its links at once or never, so needs the address first. IS-IS refuses that.
-    yield from reversed(switch_on) if inventory.igp == "ospf" else switch_on
+def isis_traffic_engineering(router: IgpRouter) -> Iterator[str]:
+    """Once IS-IS runs on its interfaces: it leaves out any that come later."""
+    yield from ("router isis routefw", *_traffic_engineering(router), "exit")
+
+
+def _traffic_engineering(router: IgpRouter) -> Iterator[str]:
+    yield from (" mpls-te on", f" mpls-te router-address {router.router_id}")
     yield from (" segment-routing on", " segment-routing global-block {} {}".format(*router.srgb))
-    if router.max_stack_depth:
-        yield f" segment-routing node-msd {router.max_stack_depth}"
+    if depth := advertised(router).max_stack_depth:
+        yield f" segment-routing node-msd {depth}"
     if router.sid_index is not None:
         yield f" segment-routing prefix {router.router_id}/32 index {router.sid_index}"
-    yield "exit"
