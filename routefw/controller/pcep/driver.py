@@ -3,12 +3,8 @@
 import json
 import socket
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import partial
-from itertools import count
-from typing import NamedTuple
 
 from routefw.controller.background import TICK_S, Background
 from routefw.controller.dataplane import (
@@ -24,38 +20,23 @@ from routefw.controller.dataplane import (
 )
 from routefw.controller.errors import NotReadyError, refuse_if_any
 from routefw.controller.intent.connection import Connection
-from routefw.controller.intent.layout import Hop, Layout
+from routefw.controller.intent.layout import Layout
 from routefw.controller.intent.record import Intent, Numbering
 from routefw.controller.pcep import reporting
 from routefw.controller.pcep.bookings import Bookings
-from routefw.controller.pcep.change import Replacement, absences
+from routefw.controller.pcep.change import absences
+from routefw.controller.pcep.deployment import Deployment, head_ends
 from routefw.controller.pcep.fleet import Fleet
-from routefw.controller.pcep.head import PROMPT_S
-from routefw.controller.pcep.holdings import Wishes
 from routefw.controller.pcep.listener import Listener
-from routefw.controller.pcep.stacks import Entry, Identity, Stacks, Table, identities
 from routefw.controller.steps.admissions import Admissions
 from routefw.controller.steps.state import State
 from routefw.controller.waiting import LONGEST_WAIT_S, Wanted, holding, wait_for
 from routefw.formats import scenario_from_json
-from routefw.model import InputError, Inventory, Scenario, Site
-from routefw.routing import routes_in_force
+from routefw.model import InputError, Inventory, Plan, Scenario, Site
 from routefw.routing.policies import EXACT, FIT
-from routefw.routing.policies.domain import ANY_DEPTH
-
-FIRST_CONNECTION_COLOR = 2_000_000_001
 
 _FOLLOWERS = "pcep-followers"
 """The stored document that names the routers' own policies to which we gave a path."""
-
-
-class _Held(NamedTuple):
-    """A connection. Its ``hops`` outlast the link ids of any one scenario."""
-
-    connection: Connection
-    color: int
-    hops: tuple[Hop, ...]
-    table: Table
 
 
 class Pcep:
@@ -66,13 +47,7 @@ class Pcep:
         self._fleet = Fleet(min(state.settings.switch_timeout_s, LONGEST_WAIT_S))
         self._state, self._background = state, background
         self._bookings = Bookings(state, admissions, self._fleet, self._is_running)
-        self._expected: dict[str, Identity] = {}
-        self._stacks: Stacks | None = None
-        """For the revision in force."""
-        self._draft: Stacks | None = None
-        """For the one that is being previewed or applied."""
-        self._held: dict[str, _Held] = {}
-        self._colors = count(FIRST_CONNECTION_COLOR)
+        self._deployment = Deployment(self._fleet)
         self._followers = state.store.document(_FOLLOWERS) or b"{}"
 
     def start(self, listener: socket.socket) -> Listener:
@@ -141,11 +116,9 @@ class Pcep:
     def settled(self) -> bool:
         with self._fleet.lock:
             busy = any(head.busy or head.holdings.answers for head in self._fleet.heads.values())
-            return not (busy or self._is_opening() or self._bookings.asking or self._bookings.due())
-
-    def _is_opening(self) -> bool:
-        with self._fleet.lock:
-            return any(head.session and not head.ready for head in self._fleet.heads.values())
+            return not (
+                busy or self._fleet.opening or self._bookings.asking or self._bookings.due()
+            )
 
     def counters(self, layout: Layout) -> dict[int, Counters]:
         return {}
@@ -158,62 +131,30 @@ class Pcep:
         return []
 
     def expect(self, scenario: Scenario) -> None:
-        self._expected = identities(scenario)
-        self._enrol()
-
-    def _enrol(self) -> None:
-        with self._fleet.lock:
-            drafted, in_force = (s.identities if s else {} for s in (self._draft, self._stacks))
-            self._fleet.enrol(self._expected | drafted | in_force)
-
-    def _stacks_for(self, intent: Intent) -> Stacks:
-        """It takes the intent's routers in, and goes by the depths that they have announced."""
-        known = (s for s in (self._stacks, self._draft) if s and s.revision is intent.revision)
-        stacks = next(known, None) or Stacks(intent, {})
-        with self._fleet.lock:
-            heads, depths = self._fleet.heads, dict(stacks.depths)
-            for address, (node, _) in stacks.identities.items():
-                if (head := heads.get(address)) and head.offer:
-                    depths[node] = head.depth or ANY_DEPTH
-        if depths != stacks.depths:
-            stacks = Stacks(intent, depths)
-        return stacks
-
-    def _drafted(self, intent: Intent) -> Stacks:
-        """For a plan that a client gives. This is the one time that it can be refused."""
-        if intent.admitted_only:
-            raise InputError("--admitted-only is for switches: a PCE cannot make routers drop")
-        stacks = self._stacks_for(intent)
-        if intent.encoding == EXACT:
-            stacks.of_trunks(routes_in_force(intent.applied), fit=False)
-        self._draft = stacks
-        self._enrol()
-        return stacks
-
-    def _head_ends(self, intent: Intent, stacks: Stacks) -> list[str]:
-        table, needed = stacks.of_trunks(intent.routes, fit=True)[0], intent.needed
-        return [address for address in table if stacks.identities[address].node in needed]
+        self._deployment.expect(scenario)
 
     def _absences(self, addresses: Iterable[str]) -> list[str]:
         with self._fleet.lock:
-            return list(absences({self._fleet.heads[address]: address for address in addresses}))
+            heads = self._fleet.heads
+            return list(absences({heads[each]: each for each in addresses if each in heads}))
 
     def check(self, intent: Intent, wait_s: float, wanted: Wanted, *, is_new: bool) -> list[str]:
-        head_ends = self._head_ends(intent, self._drafted(intent))
-        if not wait_for(lambda: not self._absences(head_ends), wait_s, wanted):
-            refuse_if_any(self._absences(head_ends))
-        self._drafted(intent)
+        needed = head_ends(intent, self._deployment.drafted(intent))
+        if not wait_for(lambda: not self._absences(needed), wait_s, wanted):
+            refuse_if_any(self._absences(needed))
+        self._deployment.drafted(intent)
         return self.caveats(intent)
 
     def caveats(self, intent: Intent) -> list[str]:
-        stacks, applied = self._stacks_for(intent), intent.applied
+        stacks, applied = self._deployment.stacks_for(intent), intent.applied
+        before = (self._state.intent or intent).applied
         warnings = [*stacks.of_trunks(intent.routes, fit=True)[1]]
-        if (applied.igp_weights != applied.scenario.network.weights).any():
+        if _sets_weights(applied) or _sets_weights(before):
             warnings.append(
-                "the plan relies on IGP weights of its own, which PCEP cannot set: "
+                "the plan relies on its IGP weights, which PCEP cannot set: "
                 "configure those that `routefw rules PLAN --for frr` prints"
             )
-        warnings += self._absences(self._head_ends(intent, stacks))
+        warnings += self._absences(head_ends(intent, stacks))
         return warnings + self._unconfirmed() if intent is self._state.intent else warnings
 
     def _unconfirmed(self) -> list[str]:
@@ -256,62 +197,14 @@ class Pcep:
         return nullcontext()
 
     def compile(self, intent: Intent, *, applying: bool = False) -> Change:
-        old = self._stacks
-        if old is None and not applying:
-            # The routers that this first preview takes in are about to tell their depths.
-            self._drafted(intent)
-            wait_for(lambda: not self._is_opening(), PROMPT_S)
-        is_given = applying or old is None or old.revision is not intent.revision
-        stacks = self._drafted(intent) if is_given else self._stacks_for(intent)
-        held = self._held if stacks is old else self._recompiled(intent, stacks, checked=is_given)
-        wishes = _wishes(intent, stacks, held, old.identities if old else ())
-
-        def keep() -> None:
-            self._stacks, self._held = stacks, held
-            if applying:
-                self._expected, self._draft = {}, None
-                self._enrol()
-
-        required = self._head_ends(intent, stacks) if applying else ()
-        return Replacement(self._fleet, wishes, required, (_numbers(old), _numbers(stacks)), keep)
-
-    def _recompiled(self, intent: Intent, stacks: Stacks, *, checked: bool) -> dict[str, _Held]:
-        """Other weights or SIDs need other stacks for the same routes."""
-        ids, held = {hop: link for link, hop in enumerate(intent.layout.hops)}, {}
-        for name, (connection, color, hops, _) in self._held.items():
-            if all(hop in ids for hop in hops):  # If not, the handover refuses the plan.
-                decision = connection.decision._replace(links=tuple(ids[hop] for hop in hops))
-                moved = connection._replace(decision=decision)
-                table = stacks.of_connection(moved, color, checked=checked)
-                held[name] = _Held(moved, color, hops, table)
-        return held
+        return self._deployment.compile(intent, applying=applying)
 
     def compile_connection(self, intent: Intent, connection: Connection) -> Change:
-        name, old = connection.id, self._held.get(connection.id)
-        color = old.color if old else 0 if name == self._bookings.asking else next(self._colors)
-        new = _hold(connection, color, intent, self._stacks_for(intent))
-        with self._fleet.lock:
-            wishes = self._replaced(old, new)
-        numbers = {"color": color}
-        # What a router is asking for goes to it in the reply.
-        required, waits = wishes.keys() if color else (), bool(color or old)
-        keep = partial(self._held.__setitem__, name, new)
-        return Replacement(self._fleet, wishes, required, (numbers, numbers), keep, waits=waits)
-
-    def _replaced(self, old: _Held | None, new: _Held | None) -> dict[str, Wishes]:
-        """The wishes of a connection's head ends, with one form of it in place of another."""
-        gone, come = (held.table if held else {} for held in (old, new))
-        wishes = {}
-        for address in gone.keys() | come.keys():
-            before = (self._fleet.heads[address].wishes or Wishes({})).entries
-            kept = {key: e for key, e in before.items() if key not in gone.get(address, ())}
-            wishes[address] = Wishes(kept | come.get(address, {}))
-        return wishes
+        asked = connection.id == self._bookings.asking
+        return self._deployment.compile_connection(intent, connection, asked=asked)
 
     def remove_connection(self, name: str) -> None:
-        with self._fleet.lock:
-            for address, wishes in self._replaced(self._held.pop(name), None).items():
-                self._fleet.heads[address].wish(wishes)
+        self._deployment.remove_connection(name)
 
     def adopt(
         self,
@@ -319,39 +212,8 @@ class Pcep:
         numbers: Numbering,
         connections: Sequence[tuple[Connection, Numbering]],
     ) -> None:
-        # With the depths that it was compiled for, a plan comes to the same stacks as before.
-        self._stacks = stacks = Stacks(intent, {node: n for (_, node), n in numbers.items()})
-        for connection, own in connections:
-            self._held[connection.id] = _hold(
-                connection, own["color"], intent, stacks, checked=False
-            )
-        colors = (held.color + 1 for held in self._held.values())
-        self._colors = count(max([FIRST_CONNECTION_COLOR, *colors]))
-        self._enrol()
-        followers = json.loads(self._followers)
-        with self._fleet.lock:
-            for address, wishes in _wishes(intent, stacks, self._held, ()).items():
-                self._fleet.heads[address].wish(wishes)
-                self._fleet.heads[address].holdings.followers = followers.get(address, {})
+        self._deployment.adopt(intent, numbers, connections, json.loads(self._followers))
 
 
-def _hold(
-    connection: Connection, color: int, intent: Intent, stacks: Stacks, *, checked: bool = True
-) -> _Held:
-    hops = tuple(intent.layout.hops[link] for link in connection.decision.links)
-    return _Held(connection, color, hops, stacks.of_connection(connection, color, checked=checked))
-
-
-def _wishes(
-    intent: Intent, stacks: Stacks, held: Mapping[str, _Held], leaving: Iterable[str]
-) -> dict[str, Wishes]:
-    """For every router, and for those that are ``leaving`` the inventory."""
-    entries = defaultdict[str, dict[str, Entry]](dict)
-    for table in (stacks.of_trunks(intent.routes, fit=True)[0], *(h.table for h in held.values())):
-        for address, own in table.items():
-            entries[address] |= own
-    return {address: Wishes(entries[address]) for address in (*leaving, *stacks.identities)}
-
-
-def _numbers(stacks: Stacks | None) -> Numbering:
-    return {("depth", node): depth for node, depth in stacks.depths.items()} if stacks else {}
+def _sets_weights(plan: Plan) -> bool:
+    return bool((plan.igp_weights != plan.scenario.network.weights).any())

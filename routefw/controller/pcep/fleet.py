@@ -42,6 +42,12 @@ class Fleet:
         with self.lock:
             return sum((head.edits for head in self.heads.values()), self._past_edits.copy())
 
+    @property
+    def opening(self) -> bool:
+        """Whether some router has called, and has yet to tell what it holds."""
+        with self.lock:
+            return any(head.session and not head.ready for head in self.heads.values())
+
     def enrol(self, identities: Mapping[str, Identity]) -> None:
         """Take these routers, and no others."""
         with self.lock:

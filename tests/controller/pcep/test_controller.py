@@ -201,6 +201,7 @@ def test_a_client_s_connection_is_a_policy_with_a_colour_of_its_own(bench):
     # Under these weights the same route is the only shortest one.
     (warning,) = client.apply(NORTH.replace(weights=[1, 1, 1, 1, 5, 5, 5, 5])).warnings
     assert "IGP weights" in warning and set(a.stacks.values()) == {(16004,)}
+    assert "IGP weights" in client.roll_back().warnings[0]
     client.release(held.id)
     bench.until(lambda status: len(status.policies) == 2)
     assert list(a.stacks) == [TO_D] and list(d.stacks) == [TO_A]
