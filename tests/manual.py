@@ -9,8 +9,9 @@ def blocks(page):
 
 
 def commands(block):
-    lines = (line.removeprefix("$ ") for line in block.replace("\\\n", " ").splitlines())
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("routefw ")]
+    start = r"^(?:\$ )?(?:sudo )?(?:routefw|\$\(which routefw\)) "
+    lines = re.findall(start + "(.*)", block.replace("\\\n", " "), re.M)
+    return [shlex.split(line, comments=True) for line in lines]
 
 
 def exchanges(block):

@@ -108,6 +108,12 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = {index.parent / path for path in re.findall(r"\]\((.*?)\)", index.read_text())}
+    assert set(PAGES) - listed == {ROOT / "README.md", index}
+
+
 def test_the_public_api_is_exactly_what_the_reference_lists():
     assert api_reference.PAGE.read_text() == api_reference.page()
 
