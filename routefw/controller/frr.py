@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from hashlib import blake2s
 from typing import Any, get_args
 
-from routefw.model import InputError, Inventory, Network, Plan, unknown
+from routefw.formats.subjects import plan_of
+from routefw.model import InputError, Inventory, Network, unknown
 from routefw.model.arrays import Floats
 from routefw.model.inventory import with_routers
 from routefw.model.routers import Igp
@@ -105,13 +106,14 @@ class Configurations:
 
 
 def frr_rules(
-    plan: Plan, encoding: str = EXACT, *, igp: Igp | None = None, router: str | None = None
+    plan: Any, encoding: str = EXACT, *, igp: Igp | None = None, router: str | None = None
 ) -> Configurations:
     """A plan's configuration for all of its FRR routers, or for one.
 
     ``igp`` defaults to the inventory's, and else to OSPF. A trunk that the IGP carries by itself
     gets no policy. Raises ``InputError`` for a weight or a trunk that routers cannot express.
     """
+    plan = plan_of(plan)
     network, encoding = plan.scenario.network, router_encoding(encoding)
     inventory = with_routers(plan.scenario.inventory, network)
     igp = igp or inventory.igp or "ospf"

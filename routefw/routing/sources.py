@@ -14,7 +14,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -76,13 +77,14 @@ def _imported_by(text: str) -> Iterator[str]:
 
 def _files_of(name: str, folder: Path) -> list[Path]:
     """The files of the module or package that a script in ``folder`` would get by this name."""
-    if name in sys.stdlib_module_names or name in ("routefw", "routefw_emulation"):
+    if name in sys.stdlib_module_names or name in ("__main__", "routefw", "routefw_emulation"):
         return []
     package, module = folder / name, folder / f"{name}.py"
     if not (package / "__init__.py").is_file():
         if module.is_file():
             return [module]
-        if not package.is_dir() or getattr(PathFinder.find_spec(name), "origin", None):
+        # A bare folder gives way to whatever is installed under its name.
+        if not package.is_dir() or getattr(find_spec(name), "origin", None):
             return []
     return sorted(package.rglob("*.py"))
 

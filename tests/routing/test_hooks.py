@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 import textwrap
+import traceback
 from types import SimpleNamespace
 
 import pytest
@@ -101,6 +102,20 @@ def test_a_hook_that_a_file_defines_twice_is_refused(tmp_path):
     hook = "@routefw.hookimpl\ndef update_paths(): pass\n"
     with pytest.raises(PluginError, match="update_paths is defined twice, at lines 3 and 5"):
         use_plugin(write(tmp_path / "twice.py", "import routefw\n" + hook * 2))
+
+
+def test_only_a_hook_with_wrappers_goes_through_pluggys_loop():
+    def compute_plan(scenario):
+        files = [frame.filename for frame in traceback.extract_stack(limit=6)]
+        return marked(direct=not any("pluggy" in file for file in files))(scenario)
+
+    def passing():
+        return (yield)
+
+    offer("mine", compute_plan=hookimpl(compute_plan))
+    offer("passing", compute_plan=hookimpl(wrapper=True)(passing))
+    plans = [routefw.plan(diamond_scenario(), name) for name in ("mine", "mine+passing")]
+    assert [plan.metrics["direct"] for plan in plans] == [True, False]
 
 
 def test_wrappers_nest_and_change_nothing_by_watching():
