@@ -110,6 +110,7 @@ def offline(method: str, network: str) -> Iterator[Command]:
     for encoding in ENCODINGS:
         yield "rules", "plan.json", "--encoding", encoding
     yield "rules", "plan.json", "--for", "frr"
+    yield "rules", "plan.json", "--for", "frr", "--encoding", "sr-te-fit"
 
 
 def controller(method: str, network: str) -> Iterator[Command]:
@@ -134,7 +135,9 @@ def packets(method: str, network: str) -> Iterator[Command]:
 
 
 def routers(method: str, network: str) -> Iterator[Command]:
-    yield "emulate", network, "--method", method, "--backend", "frr", "--fault", "link:B,C"
+    emulate = "emulate", network, "--method", method, "--backend", "frr", "--fault", "link:B,C"
+    yield emulate
+    yield *emulate, "--encoding", "sr-te-fit"
 
 
 def traffic(method: str, network: str) -> Iterator[Command]:
@@ -172,8 +175,8 @@ def judge(method: str, command: Command) -> tuple[str, str]:
         verdict = "inconclusive" if result.get("verdict") == "inconclusive" else "FAILED"
         return verdict, json.dumps(unmet or result, ensure_ascii=False)
     names = {method, *(command[at + 1] for at, word in enumerate(command) if word in _CHOICES)}
-    # Traffic that does not fit is no fault of a choice, so there is none to name.
-    is_clear = any(name in error for name in (*names, "not fit")) and _ADVICE.search(error)
+    # A refusal names a choice that was made, or the trunk or the traffic that does not fit.
+    is_clear = any(name in error for name in (*names, "trunk ", "not fit")) and _ADVICE.search(error)
     return ("refused", error) if is_clear else ("FAILED", f"an unclear refusal: {error}")
 
 
