@@ -109,7 +109,9 @@ class Deployments:
         if old and old.revision.asks_the_same_as(self._encoded(asked)):
             # The same plan keeps the routes that go round what is down, and those it adapted to.
             same = replace(old, request_id=request_id)
-            return same if old.down else replace(same, plan=old.base, document=old.base_document)
+            if old.down or asked.adapt_s:
+                return same
+            return replace(same, plan=old.applied, document=asked.document)
         plan, number = plan_from_json(asked.document), old.revision.number + 1 if old else 1
         self._state.plane = self._state.plane_for(plan.scenario, asked.encoding)
         revision = self._encoded(asked)._replace(number=number, time_s=time.time())

@@ -90,6 +90,8 @@ def test_what_routers_cannot_do_is_refused_by_name_before_anything_is_sent(bench
 
     (warning,) = client.apply(split, "sr-te-fit", wait_s=PATIENCE_S).warnings
     assert "1 of 2 policies depart from the plan" in warning and a.stacks == {TO_D: (16004,)}
+    with pytest.raises(ControllerError, match=r"cannot be measured: .*no counters"):
+        client.traffic()
     trunk = client.status().trunks[0]
     assert "departs" in trunk.problem and [s.node for s in trunk.segment_lists[0].segments] == ["D"]
     for call, words in [
