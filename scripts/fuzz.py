@@ -59,6 +59,7 @@ def seeds(reader):
         "dot": ("a.dot", False, [test_drawings.YATES, FILES["net.dot"], drawing]),
         "rocketfuel": ("weights.intra", False, [*cases("*.intra"), routers]),
         "containerlab": ("a.clab.yml", False, cases("*.clab.yml")),
+        "frr": ("a.json", False, cases("frr_*")),
         "net2plan": ("a.n2p", False, [test_tool_files.DESIGN]),
         "totem": ("a.xml", False, [test_tool_files.DOMAIN]),
         "totem-matrix": ("a.xml", True, cases("totem*")),

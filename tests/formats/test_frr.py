@@ -89,6 +89,7 @@ def test_parallel_cables_are_paired_by_their_addresses(save):
 def test_what_a_link_lacks_or_adds_is_accounted_for(save):
     def edit(ted):
         del ted["edges"][-1], ted["edges"][2]["edge-attributes"]["max-link-bandwidth"]
+        ted["edges"][3]["edge-attributes"]["max-link-bandwidth"] = 176_258_176.0
         extras = {"admin-group": 5, "srlgs": [{"srlg": 7}], "delay": 2**31 + 1500, "te-metric": 3}
         ted["edges"][0]["edge-attributes"] |= extras
 
@@ -96,7 +97,7 @@ def test_what_a_link_lacks_or_adds_is_accounted_for(save):
     link = scenario.network.links[0]
     assert (link.tags, link.srlgs) == (("admin-group-0", "admin-group-2"), ("7",))
     assert (link.weight, link.delay_s, len(scenario.network.links)) == (10, 0.0015, 12)
-    for note in ("dropped 1 one-way link", "1 link without a capacity", "not used: TE metrics"):
+    for note in ("dropped 1 one-way link", "2 links without a capacity", "not used: TE metrics"):
         assert note in notes(scenario)
 
 

@@ -22,6 +22,8 @@ _BYTE = 256
 """OSPF's database keeps only the lowest byte of a cost."""
 _FLUSHED_AGE_S = 3600
 _BYTES_A_MBIT = 125_000
+_UNSET_BYTES_PER_S = 176_258_176
+"""FRR's default bandwidth: 10 Gbit/s, cut to 32 bits."""
 _DELAY_BITS = 2**24 - 1
 
 
@@ -131,7 +133,8 @@ def _as_advertised(
         if source is None or lsa.get("lsaAge", 0) >= _FLUSHED_AGE_S:
             continue
         for link in lsa.get("routerLinks", {}).values():
-            if address := link.get("routerInterfaceAddress"):
+            address = link.get("routerInterfaceAddress")
+            if address and "Virtual" not in link.get("linkType", ""):
                 end = known.get((source, address)) or End(
                     source, None, 0, {"local_address": address}
                 )
@@ -190,6 +193,8 @@ def _add_links(ends: Sequence[End], document: Document, draft: Draft) -> tuple[I
 
 def _mbps(bytes_per_s: float) -> float | None:
     """The roundest rate that routers would advertise as this number, which has only 24 bits."""
+    if bytes_per_s == _UNSET_BYTES_PER_S:
+        return None
     exact = bytes_per_s / _BYTES_A_MBIT
     rounded = (float(f"{exact:.{digits}e}") for digits in range(9))
     advertised = np.float32(bytes_per_s)

@@ -14,7 +14,7 @@ from routefw.formats.text.json_tree import find_line, parse_json
 from routefw.model import InputError
 
 _Whole = Annotated[int, Field(ge=0, lt=2**64)]
-_Bytes = Annotated[float, Field(ge=0, lt=3e38)]
+_Bytes = Annotated[float, Field(ge=0, lt=3e38, allow_inf_nan=False)]
 _Address = Annotated[str, AfterValidator(lambda text: str(IPv4Address(text)))]
 _hyphenated = with_config(ConfigDict(alias_generator=lambda name: name.replace("_", "-")))
 _NEXT_DOCUMENT = re.compile(r"^[ \t]*\{|(?<=\})\{", re.MULTILINE)
@@ -84,6 +84,7 @@ class Database(TypedDict, total=False):
 
 
 class LsaLink(TypedDict, total=False):
+    linkType: str
     routerInterfaceAddress: _Address
     neighborRouterId: _Address
     designatedRouterAddress: _Address
