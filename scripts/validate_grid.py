@@ -176,7 +176,9 @@ def judge(method: str, command: Command) -> tuple[str, str]:
         return verdict, json.dumps(unmet or result, ensure_ascii=False)
     names = {method, *(command[at + 1] for at, word in enumerate(command) if word in _CHOICES)}
     # A refusal names a choice that was made, or the trunk or the traffic that does not fit.
-    is_clear = any(name in error for name in (*names, "trunk ", "not fit")) and _ADVICE.search(error)
+    is_clear = any(name in error for name in (*names, "trunk ", "not fit")) and _ADVICE.search(
+        error
+    )
     return ("refused", error) if is_clear else ("FAILED", f"an unclear refusal: {error}")
 
 

@@ -23,10 +23,10 @@ from routefw.model import (
     Request,
     Scenario,
 )
-from routefw.routing.calling import Hook, shortest_paths
 from routefw.routing.discovery import MethodLike, find_method
-from routefw.routing.objects import signature_of
-from routefw.routing.support import DUPLEX, unsupported_in
+from routefw.routing.methods.calling import Hook, shortest_paths
+from routefw.routing.methods.objects import signature_of
+from routefw.routing.methods.support import DUPLEX, unsupported_in
 from routefw.routing.validation import plan_problem
 
 _log = logging.getLogger(__name__)
