@@ -23,6 +23,7 @@ from routefw.model import (
     Request,
     Scenario,
 )
+from routefw.model.per_demand import calls_of
 from routefw.routing.discovery import MethodLike, find_method
 from routefw.routing.methods.calling import Hook, shortest_paths
 from routefw.routing.methods.objects import signature_of
@@ -218,7 +219,6 @@ def _recast(plan: Plan, scenario: Scenario) -> Plan:
 def _as_measured(scenario: Scenario, measurements: Measurements) -> Scenario:
     """The scenario with what was measured in place of the true loads and the faults to come."""
     d = scenario.demand_arrays
-    call_mbps = np.array([scenario.calls(s.name).effective_mbps for s in scenario.services])
-    mbps = measurements.offered_erlangs * call_mbps[d.services]
+    mbps = measurements.offered_erlangs * calls_of(scenario).effective_mbps
     measured = DemandArrays(d.sources, d.targets, mbps, d.services, d.vpns, d.duplex, d.vpn_names)
     return scenario.replace(demands=measured, faults=())
