@@ -60,7 +60,9 @@ def test_routers_forward_as_the_model_does_until_a_cost_is_changed(tmp_path, igp
 
         weights = NETWORK.weights.copy()
         weights[12] = 21  # A third way from A to E.
-        bed.apply(Plan.from_weights(SCENARIO, weights))
+        demands = *SCENARIO.demands, Demand("A", "B", 1.0, duplex=True)
+        bed.apply(Plan.from_weights(SCENARIO.replace(demands=demands), weights))
+        assert bed.probe("B", "A").links == (1,)
         result = verify(bed, faults=["link:B,D"], packets=1200)
         assert result.ok, result.problems
         for name in (*PACKET_CHECKS, "TE database", "kernel routes: link:B,D", "routes: link:B,D"):

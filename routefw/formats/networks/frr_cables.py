@@ -45,7 +45,8 @@ def cables(ends: Sequence[End]) -> list[tuple[End, End]]:
         if end.target is not None and end not in other:
             towards[end.source, end.target].append(end)
     for (source, target), group in towards.items():
-        join(sorted(product(group, towards.get((target, source), ())), key=_distance))
+        nearest_first = sorted(product(group, towards.get((target, source), ())), key=_distance)
+        join(nearest_first)
 
     segments: defaultdict[Hashable, list[End]] = defaultdict(list)
     for end in ends:

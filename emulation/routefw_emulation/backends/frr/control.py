@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from routefw.controller.frr import Configurations, frr_rules
 from routefw.hookspecs import Progress
-from routefw.model import Demand, DemandKey, Fault, Inventory, Plan
+from routefw.model import Demand, DemandKey, Fault, Inventory, Plan, SegmentArrays
 from routefw.model.routers import FIRST_LABEL, Igp
 from routefw.routing import RoutesInForce, routes_in_force
 from routefw_emulation.backends.base import UnsupportedError
@@ -148,13 +150,20 @@ def _as_igp(plan: Plan) -> Plan:
         if trunks.any():
             name = plan.trunks[trunks.argmax()].name
             raise UnsupportedError(f"trunk {name} {what}, but backend frr {why}; {_ON_SWITCHES}")
-    if len(arrays.unrouted) or scenario.demand_arrays.duplex.any():
-        scenario = scenario.replace(demands=_one_way(map(scenario.demand, arrays.trunks.tolist())))
-    kept = {name: getattr(plan, name) for name in ("method", "options", "seed", "metrics")}
-    return Plan.from_weights(scenario, plan.weights, **kept)
+    routed = np.sort(arrays.trunks)
+    if scenario.demand_arrays.duplex.any():
+        carried = _one_way(map(scenario.demand, routed.tolist()))
+        left = (each.demand for each in plan.unrouted if each.demand.key not in carried)
+        scenario = scenario.replace(demands=(*carried.values(), *left))
+        routed = np.arange(len(carried))
+    lists = SegmentArrays(
+        routed, np.arange(len(routed) + 1), scenario.demand_arrays.targets[routed]
+    )
+    kept = ("weights", "method", "options", "seed", "metrics")
+    return Plan.from_arrays(scenario, None, lists, **{name: getattr(plan, name) for name in kept})
 
 
-def _one_way(demands: Iterable[Demand]) -> list[Demand]:
+def _one_way(demands: Iterable[Demand]) -> dict[DemandKey, Demand]:
     merged: dict[DemandKey, Demand] = {}
     for demand in demands:
         there = replace(demand, duplex=False)
@@ -167,4 +176,4 @@ def _one_way(demands: Iterable[Demand]) -> list[Demand]:
                     f"one flow to a router; {_ON_SWITCHES}"
                 )
             merged[each.key] = replace(each, mbps=each.mbps + other.mbps)
-    return list(merged.values())
+    return merged

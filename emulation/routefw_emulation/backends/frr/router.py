@@ -52,8 +52,9 @@ class Namespace:
     def __init__(self, sandbox: Sandbox, *others: str, script: str = "") -> None:
         self._sandbox, self._kinds = sandbox, ("--net", *others)
         idle = "/bin/sh", "-ec", f"{script}\necho\nexec sleep infinity"
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        holder = sandbox.spawn("unshare", *self._kinds, *idle, **pipes)
+        holder = sandbox.spawn(
+            "unshare", *self._kinds, *idle, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        )
         assert holder.stdout
         with holder.stdout as output:
             if (reply := output.readline()) != b"\n":
@@ -86,8 +87,8 @@ class FrrRouter(Namespace):
 
     def start(self, daemon: str) -> None:
         """Start a daemon, without waiting for it."""
-        flags = "--config_file", os.devnull, "--vty_port", 0, "--log", "stdout"
-        command = _DAEMONS / daemon, *flags, *_MODULES.get(daemon, ())
+        flags = "--config_file", os.devnull, "--vty_port", "0", "--log", "stdout"
+        command = f"{_DAEMONS / daemon}", *flags, *_MODULES.get(daemon, ())
         self._processes[daemon] = self._sandbox.spawn(*self.inside(*command), log=self._log(daemon))
 
     def kill(self, daemon: str) -> None:
