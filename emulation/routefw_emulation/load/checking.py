@@ -57,7 +57,9 @@ def _judge(run: Run, result: Emulation) -> list[Check]:
     late_share = late / max(sum(len(stretch.packets.demands) for stretch in stretches), 1)
     result.traffic = traffic = summarise(run, stretches, late_share)
     result.comparison.append(
-        Comparison("under load, Mbit/s", traffic.predicted_mbps, None, traffic.delivered_mbps)
+        Comparison(
+            "delivered under load, Mbit/s", traffic.predicted_mbps, None, traffic.delivered_mbps
+        )
     )
     checks = list(Judge(run, stretches, late).checks(traffic))
     for disturbance, check in judge_changes(run):

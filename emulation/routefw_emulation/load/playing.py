@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routefw.model import Fault, Plan
+from routefw.model import Plan
 from routefw.model.arrays import Floats, Ints
 from routefw_emulation.backends.shaping.counters import DROPPED
 from routefw_emulation.backends.shaping.links import ShapedLinks
@@ -87,16 +87,14 @@ class Player:
     def play(self) -> Run:
         """The testbed is left as it was found."""
         bed, timetable, found = self._bed, self._timetable, self._bed.plan
-        steps = timeline(timetable.faults)
-        lasting: list[Fault] = []
+        steps, faults_found = timeline(timetable.faults), len(bed.faults)
         while steps and not steps[-1].begins and steps[-1].fault.duration_s is None:
-            lasting.insert(0, steps.pop().fault)
+            steps.pop()  # It lasts as long as the load.
         bed.apply(timetable.plan)
         bed.settle()
         run = self._under_load(steps)
-        for fault in lasting:
-            if fault in bed.faults:
-                bed.repair(fault)
+        for fault in reversed(bed.faults[faults_found:]):
+            bed.repair(fault)
         bed.settle()
         bed.apply(found)
         return run

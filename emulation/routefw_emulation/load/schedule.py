@@ -13,9 +13,6 @@ from routefw_emulation.traffic.probing import Flow
 LEAD_S = 1.0
 """The first matrix starts this long before the run, to fill queues and to empty meters."""
 
-OVERTIME_S = 60.0
-"""The last matrix goes on for at most this long after the run, for a slow reaction to a fault."""
-
 CLUMP = 8
 """A trunk's packets fall at random within the time of so many: random spacing, at an exact rate."""
 
@@ -37,7 +34,7 @@ def draw_schedule(timetable: Timetable, new_flow: Callable[..., Flow]) -> Schedu
     keys, duplex = list(plan.scenario.demand_index), plan.scenario.demand_arrays.duplex
     keys += [(target, source, *rest) for source, target, *rest in np.array(keys, object)[duplex]]
     demands = np.append(np.arange(len(duplex)), np.flatnonzero(duplex))
-    times_s = np.array([-LEAD_S, *timetable.starts_s[1:], timetable.duration_s + OVERTIME_S])
+    times_s = np.array([-LEAD_S, *timetable.starts_s[1:], timetable.latest_end_s])
     rates = timetable.mbps[:, demands] / FRAME_MBIT
     so_far = np.cumsum([np.zeros(len(demands)), *(rates * np.diff(times_s)[:, None])], axis=0)
     # The least meter holds four packets, and would drop from a clump what it should pass.

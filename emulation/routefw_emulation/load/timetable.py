@@ -17,6 +17,7 @@ PACKETS_PER_S, HOPS_PER_S = 4000, 10_000
 """The most that is sent unless a rate is given: in all, and counted on every link."""
 
 _STEADY_S, _EVENT_S, _MATRIX_S, _LONGEST_DEFAULT_S = 8.0, 4.0, 1.0, 60.0
+_OVERTIME_S, _FAULT_OVERTIME_S = 2.0, 60.0
 _WAVE_STEPS = 12
 _INTERVALS_A_MATRIX = 5
 _LEAST_PACKETS_PER_S = 100
@@ -62,8 +63,12 @@ class Timetable:
         scenario = self.scenario = plan.scenario.replace(faults=faults)
         self.adapt_s = load.adapt_s
         self.duration_s = load.duration_s or _default_duration_s(scenario, load.adapt_s)
+        _require_few_enough(self.duration_s * _LEAST_PACKETS_PER_S)
         self.time = max(1.0, horizon_s(scenario) / self.duration_s)
         self.faults = spread([sooner(f, self.time) for f in scenario.faults], self.duration_s)
+        self.latest_end_s = self.duration_s + (_FAULT_OVERTIME_S if self.faults else _OVERTIME_S)
+        """The last matrix goes on until then, if a fault is slow to be dealt with."""
+        self._clock = scenario.series.profiles()[0] if scenario.series else None
         self.starts_s = self._steps()
         ends_s = np.append(self.starts_s[1:], self.duration_s)
         self._moments_s = (self.starts_s + ends_s) / 2 * self.time
@@ -71,18 +76,12 @@ class Timetable:
         self.size = _size(plan, mbps, load.packets_per_s)
         self.mbps = mbps / self.size
         self.packets_per_s = _both_ways(scenario, self.mbps).max() / FRAME_MBIT
-        if (packets := self.packets_per_s * self.duration_s) > _MOST_PACKETS:
-            raise InputError(
-                f"that would be {packets:,.0f} packets, and the harness follows at most "
-                f"{_MOST_PACKETS:,}; lower --rate or --duration"
-            )
+        _require_few_enough(self.packets_per_s * self.latest_end_s)
         self.plan = plan.carried_over(_shrunk(scenario, self.size))
 
     def matrix(self, step: int) -> int | None:
         """The matrix of the series that a step plays, if there is a series."""
-        if not (series := self.scenario.series):
-            return None
-        return int(series.profiles()[0].steps_at(self._moments_s[step]))
+        return int(self._clock.steps_at(self._moments_s[step])) if self._clock else None
 
     def notes(self) -> Iterator[str]:
         how = f"divided by {self.size:g}" if self.size >= 1 else f"times {1 / self.size:.3g}"
@@ -105,8 +104,8 @@ class Timetable:
         scenario, duration_s = self.scenario, self.duration_s
         if not any(scenario.demand_arrays.profiles):
             return np.zeros(1)
-        if scenario.series:
-            clock = scenario.series.profiles()[0].faster(self.time)
+        if self._clock:
+            clock = self._clock.faster(self.time)
             least_s = _MATRIX_S * (1 - 1e-9)
             if np.diff(clock.starts_s(), append=clock.period_s).min() >= least_s:
                 laps_s = np.arange(math.ceil(duration_s / clock.period_s)) * clock.period_s
@@ -117,8 +116,8 @@ class Timetable:
     def _offered_mbps(self) -> Floats:
         scenario = self.scenario
         if series := scenario.series:
-            matrices = series.profiles()[0].steps_at(self._moments_s)
-            return scenario.demand_arrays.mbps * series.factors[matrices]
+            matrices = [self.matrix(step) for step in range(len(self.starts_s))]
+            return scenario.demand_arrays.mbps * series.factors[np.array(matrices)]
         if not any(scenario.demand_arrays.profiles):
             return scenario.demand_arrays.mbps[None]
         return np.array([[d.mbps_at(at_s) for d in scenario.demands] for at_s in self._moments_s])
@@ -131,6 +130,14 @@ def _default_duration_s(scenario: Scenario, adapt_s: float | None) -> float:
     events = sum(1 + bool(fault.duration_s) for fault in scenario.faults)
     series_s = min(steps * step_s, max(_LONGEST_DEFAULT_S, step_s))
     return max(_STEADY_S, series_s, _EVENT_S * (events + 1))
+
+
+def _require_few_enough(packets: float) -> None:
+    if packets > _MOST_PACKETS:
+        raise InputError(
+            f"the load would be over {_MOST_PACKETS:,} packets, which is more than the harness "
+            "can follow; lower --rate or --duration"
+        )
 
 
 def _both_ways(scenario: Scenario, mbps: Floats) -> Floats:
