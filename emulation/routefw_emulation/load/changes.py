@@ -47,7 +47,7 @@ def _judge(run: Run, change: Change, before: Routing) -> tuple[Disturbance, Chec
 
     lost_s = packets.sent_s[telling[packets.demands] & ~packets.arrived]
     sent, lost = packets.sent.astype(int), packets.lost.astype(int)
-    recovery_s = max(float(lost_s.max(initial=0.0)) - change.at_s, 0.0)
+    recovery_s = max(float(lost_s.max(initial=0.0)) - change.at_s, 0.0) if telling.any() else None
     counts = int(sent[telling].sum()), int(lost[telling].sum())
     disturbance = Disturbance(change.name, *counts, recovery_s, change.settled_s - change.at_s)
 

@@ -63,7 +63,8 @@ def _judge(run: Run, result: Emulation) -> list[Check]:
     )
     checks = list(Judge(run, stretches, late).checks(traffic))
     for disturbance, check in judge_changes(run):
-        result.faults.append(disturbance)
+        if not disturbance.name.startswith(ADAPTATION):
+            result.faults.append(disturbance)
         checks.append(check)
     if run.timetable.adapt_s:
         checks.append(check_decisions(run))
