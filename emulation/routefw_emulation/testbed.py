@@ -77,7 +77,8 @@ class Testbed:
         progress: Progress | None = None,
     ) -> None:
         require_choices(backend, encoding, igp=igp, web=web)
-        self._encoding = encoding
+        self.encoding: str = encoding
+        """On routers it is ``igp`` while the plan needs no labels."""
         self.progress: Progress = progress or (lambda _: None)
         if backend == "frr":
             rehearse(plan, encoding, igp)
@@ -133,7 +134,7 @@ class Testbed:
         control.connect(self._resources)
 
     def _start_routers(self, igp: Igp | None, capture: Capture | None) -> None:
-        control = RouterControl(self.plan, self._encoding, igp, self._resources, self.progress)
+        control = RouterControl(self.plan, self.encoding, igp, self._resources, self.progress)
         self._control, self.inventory = control, control.lab.inventory
         self.notes += control.lab.notes()
         self._watch(control.backend, capture)
@@ -164,11 +165,6 @@ class Testbed:
         if isinstance(self._control, RouterControl):
             raise lacking(wanted)
         return self._control
-
-    @property
-    def encoding(self) -> str:
-        """On routers it is ``igp`` if the plan needs no labels."""
-        return self.routers.encoding if self.routers else self._encoding
 
     @property
     def ovs(self) -> OpenVSwitch:
@@ -207,13 +203,14 @@ class Testbed:
         wait_s: float = PATIENCE_S,
         adapt_s: float = 0.0,
     ) -> None:
-        """Have the controller install a plan for the same network and sites.
+        """Have the controller, or the routers, install a plan for the same network and sites.
 
         Switches that are not connected get ``wait_s`` to come. With ``adapt_s``, the controller
         adapts the plan to the traffic that it measures, so often.
         """
         if self.routers and not (admitted_only or adapt_s):
             plan = self.routers.apply(plan)
+            self.encoding = self.routers.encoding
         else:
             client = self._switches("adapting or admission").process.connect()
             client.apply(
