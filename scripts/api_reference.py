@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from routefw import hookspecs
-from routefw.routing.methods.method import HOOKS
+from routefw.routing.hosting.method import HOOKS
 
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 PACKAGES = (

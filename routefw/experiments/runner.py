@@ -15,7 +15,7 @@ from routefw.experiments.resuming import KeptRuns, Record
 from routefw.experiments.workers import Workers, open_workers
 from routefw.hookspecs import Progress
 from routefw.routing import Method
-from routefw.routing.methods.objects import stays_here
+from routefw.routing.hosting.objects import stays_here
 
 _log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import cycle, permutations, repeat
 
 from routefw.model import Calls, Demand, Link, Network, Node, Scenario, Service, Sinusoid
-from routefw.routing.methods.support import DUPLEX
+from routefw.routing.hosting.support import DUPLEX
 
 OVERLOADED = ("overload", "too much to fit")
 """The cases in which a method may leave traffic out, or raise ``InfeasibleError``."""

@@ -25,7 +25,7 @@ from routefw.kit.declarations import require_ignored_load, require_oblivious
 from routefw.kit.service import require_service
 from routefw.model import InfeasibleError, Plan, PluginError, Request, RoutefwError, Scenario
 from routefw.routing import BoundMethod, Method, Router
-from routefw.routing.methods.support import unsupported_in
+from routefw.routing.hosting.support import unsupported_in
 
 _SEED = 7
 _REQUESTS_PER_PHASE = 120

@@ -3,8 +3,8 @@
 from routefw.routing.bound import BoundMethod, plan
 from routefw.routing.discovery import MethodLike, find_method, methods, use_plugin
 from routefw.routing.failure import RoutesInForce, routes_in_force
+from routefw.routing.hosting.method import Method
 from routefw.routing.ledger import Booking, Ledger
-from routefw.routing.methods.method import Method
 from routefw.routing.reaction import Reaction, after_failure
 from routefw.routing.rerouting import reroute
 from routefw.routing.router import Router

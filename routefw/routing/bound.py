@@ -25,9 +25,9 @@ from routefw.model import (
 )
 from routefw.model.per_demand import calls_of
 from routefw.routing.discovery import MethodLike, find_method
-from routefw.routing.methods.calling import Hook, shortest_paths
-from routefw.routing.methods.objects import signature_of
-from routefw.routing.methods.support import DUPLEX, unsupported_in
+from routefw.routing.hosting.calling import Hook, shortest_paths
+from routefw.routing.hosting.objects import signature_of
+from routefw.routing.hosting.support import DUPLEX, unsupported_in
 from routefw.routing.validation import plan_problem
 
 _log = logging.getLogger(__name__)

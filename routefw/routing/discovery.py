@@ -13,9 +13,9 @@ from pydantic_core import to_jsonable_python
 
 from routefw._default import DEFAULT_METHOD
 from routefw.model import InputError, PluginError, unknown
-from routefw.routing.methods.method import Combination, Method, describe
-from routefw.routing.methods.objects import PlannedBy, as_plugin, name_of
-from routefw.routing.methods.sources import Sources
+from routefw.routing.hosting.method import Combination, Method, describe
+from routefw.routing.hosting.objects import PlannedBy, as_plugin, name_of
+from routefw.routing.hosting.sources import Sources
 
 MethodLike = str | Method | object
 """A method's name, or whatever ``use_plugin`` takes in place of a file."""

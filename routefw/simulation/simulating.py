@@ -12,7 +12,7 @@ from routefw.formats.subjects import subject_of
 from routefw.hookspecs import Progress
 from routefw.model import Fault, InputError, Plan, Scenario
 from routefw.routing import BoundMethod, Method, MethodLike, find_method, plan_problem
-from routefw.routing.methods.objects import stays_here
+from routefw.routing.hosting.objects import stays_here
 from routefw.simulation.loops.timeline import compile_loop, follows_plan
 from routefw.simulation.replication import Experiment
 from routefw.simulation.result import Simulation

@@ -6,7 +6,7 @@ import routefw
 from routefw.kit.cases import conformance_cases
 from routefw.kit.trial import PROMISES, run_case
 from routefw.routing import Method, find_method
-from routefw.routing.methods.objects import as_plugin
+from routefw.routing.hosting.objects import as_plugin
 from tests.kit.faulty import FAULTY, HONEST
 
 

@@ -29,7 +29,7 @@ from routefw import (
 )
 from routefw.controller.hooks.worker import Worker
 from routefw.routing import Method, after_failure, discovery, find_method
-from routefw.routing.methods.support import KINDS
+from routefw.routing.hosting.support import KINDS
 from tests.networks import diamond, diamond_scenario
 
 pytestmark = pytest.mark.usefixtures("no_plugins")

@@ -21,7 +21,7 @@ from routefw.model import (
     RoutefwError,
 )
 from routefw.routing import BoundMethod
-from routefw.routing.methods.method import describe
+from routefw.routing.hosting.method import describe
 
 
 class Calls:

@@ -16,7 +16,7 @@ from pydantic import ValidationError, create_model
 from routefw import hookspecs
 from routefw.hookspecs import MethodOptions, SizeLimit
 from routefw.model import InputError, PluginError, Scenario, unknown
-from routefw.routing.methods.support import KINDS, unsupported_in
+from routefw.routing.hosting.support import KINDS, unsupported_in
 
 HOOKS = ("compute_plan", "admit_request", "update_paths")
 DECLARATIONS = ("Options", "SIZE_LIMIT", "UNSUPPORTED", "OBLIVIOUS", "IGNORES_LOAD")
@@ -163,7 +163,7 @@ class Method:
             raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from routefw.routing.methods.objects import packed
+        from routefw.routing.hosting.objects import packed
 
         return self.recipe or packed(self)
 

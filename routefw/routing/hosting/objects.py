@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from routefw.hookspecs import MethodOptions, hookimpl
 from routefw.model import InputError, PluginError
-from routefw.routing.methods.method import DECLARATIONS, HOOKS, Method, describe
+from routefw.routing.hosting.method import DECLARATIONS, HOOKS, Method, describe
 
 _log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ import pluggy
 from routefw.hookspecs import MethodOptions, Progress, hookimpl, hookspec
 from routefw.model import Plan, PluginError, RoutefwError, Scenario
 from routefw.paths import ShortestPaths
-from routefw.routing.methods.method import HOOKS, Implementation, Method, describe
+from routefw.routing.hosting.method import HOOKS, Implementation, Method, describe
 
 _OWN_ARGUMENTS = {
     "compute_plan": ("scenario",),
