@@ -1,8 +1,8 @@
 """Emulation under load: the packet rate and the size of network that stay conclusive.
 
 ``emulate --traffic`` for 4 s with ``ecmp`` on REPETITA networks and their first matrix, less the
-probes. The rate doubles on Abilene until a run does not pass, and then the networks grow at the
-default rate until one does not. Each case is run once. Needs root.
+probes. The rate doubles on Abilene until a run does not pass, and then networks are tried at the
+default rate, from the largest of the corpus down, until one does. Each case is run once. Needs root.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from routefw_emulation.load.checking import check_load
 from routefw_emulation.load.timetable import Load, Timetable
 
 RATES = 4000, 8000, 16_000, 32_000, 64_000
-NETWORKS = "Geant2012", "Uninett2010", "Interoute", "TataNld"
+NETWORKS = "TataNld", "Interoute", "Uninett2010", "Geant2012"
 DURATION_S = 4.0
 
 
@@ -31,7 +31,7 @@ def run() -> Iterator[Row]:
             result = _under_load(bed, None)
         size = f"{len(plan.scenario.network.nodes)} switches, {len(plan.arrays.trunks):,} trunks"
         yield _row(f"{name} ({size})", result)
-        if not result.ok:
+        if result.ok:
             break
 
 

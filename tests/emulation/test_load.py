@@ -127,11 +127,12 @@ def test_a_cut_moves_a_trunk_onto_a_link_that_then_overflows(bed):
 
 def test_the_controller_ends_an_overload_and_then_leaves_the_plan_alone(bed):
     """The second demand grows until it overloads a link that the first need not use."""
-    interval_s, calm, busy = 1, 2, 23 if FULL else 5
+    interval_s, calm, busy = 1, 2, 24 if FULL else 5
     shifting = Series(interval_s, [0.1] * calm + [1] * busy)
-    demands = [Demand("A", "D", 6), Demand("B", "C", 8, profile=shifting), Demand("D", "A", 4)]
+    demands = [Demand("A", "D", 6), Demand("B", "C", 9, profile=shifting), Demand("D", "A", 4)]
     scenario = Scenario(RING, demands)
     plan = routefw.plan(scenario.at_matrix(0), "min-max").carried_over(scenario)
+    assert routefw.evaluate(plan.carried_over(scenario.at_matrix(calm))).max_utilization > 1.1
     page = f"http://{bed.web_address}/"
     result, status = under_load(
         bed,
@@ -144,7 +145,7 @@ def test_the_controller_ends_an_overload_and_then_leaves_the_plan_alone(bed):
     assert result.ok, result.problems
     assert status == 200
     traffic, deadline_s = result.traffic, (calm + 3) * interval_s
-    assert max(period.max_utilization for period in traffic.periods) > 1.05
+    assert "adapted" in {each.outcome for each in traffic.decisions}
     for period in traffic.periods:
         if period.end_s > deadline_s:
             assert period.max_utilization < 1

@@ -43,7 +43,7 @@ def check_load(
         result.notes = [note for note in result.notes if not note.startswith("Link delays")]
         result.notes.append(
             f"Under load, {'a delay line' if run.on_delay_line else 'netem'} gave each link its "
-            f"delay, less the {run.shortened_s * 1e3:.2f} ms that a switch took on this machine."
+            f"delay, less the {run.shortened_s * 1e3:.2f} ms that this machine added to a hop."
         )
     result.checks += witness.judge(_judge(run, result))
 

@@ -19,7 +19,7 @@ LATENCY_TOLERANCE_S, LATENCY_TOLERANCE = 0.002, 0.1
 """The larger counts: this time, or this part of the links' delays."""
 
 _LEAST_TIMED = 10
-_SWITCH_PERCENTILES = 10, 90
+_SWITCH_PERCENTILES = 10, 50, 90
 
 
 class _Finding(NamedTuple):
@@ -153,11 +153,14 @@ class Judge:
         delays_s = packets.along(stretch.routing.delays_s[links])
         allowed_s = np.maximum(LATENCY_TOLERANCE_S, LATENCY_TOLERANCE * delays_s)
         # A switch's time varies about what the links were shortened by, if they were long enough.
-        quick_s, slow_s = np.nanpercentile(self._switching_s[packets.serials], _SWITCH_PERCENTILES)
+        quick_s, usual_s, slow_s = np.nanpercentile(
+            self._switching_s[packets.serials], _SWITCH_PERCENTILES
+        )
         made_up_s = np.minimum(stretch.routing.delays_s[links], self._run.shortened_s)
+        slower_s = max(slow_s, self._run.shortened_s + slow_s - usual_s) - made_up_s
         waits_s = stretch.forecast.longest_waits_s(packets.demands[crossing], links)
         least_s = delays_s - allowed_s + quick_s + packets.along(quick_s - made_up_s)
-        most_s = delays_s + allowed_s + slow_s + packets.along(slow_s - made_up_s + waits_s)
+        most_s = delays_s + allowed_s + slow_s + packets.along(slower_s + waits_s)
         errors_s = packets.latencies_s - np.clip(packets.latencies_s, least_s, most_s)
         return packets.demands[packets.arrived], errors_s[packets.arrived]
 

@@ -29,8 +29,7 @@ def late_packets(run: Run) -> Mask:
 def _idle_waits(run: Run) -> tuple[Floats, Floats]:
     """For each hop, the time in which the packet should have come, and its link passed nothing."""
     hops, routing = run.record.hops, run.routing
-    is_first = np.diff(hops.packets, prepend=-1) > 0
-    left_s = np.where(is_first, run.record.sent_s[hops.packets], np.roll(hops.times_s, 1))
+    left_s = run.record.hop_starts_s()
     order = np.lexsort((hops.times_s, hops.links))
     links, times_s = hops.links[order], hops.times_s[order]
     # After a burst of QoS traffic, best effort rightly waits until the link has paid for it.

@@ -26,7 +26,7 @@ from routefw_emulation.traffic.offering import Offering, Record
 
 _TICK_S = 0.1
 _LEAST_CALM_S = 2.0
-_AFTERMATH_S = 0.5
+_ADAPTING_AFTERMATH_S, _LONGEST_AFTERMATH_S = 0.5, 1.5
 _EVENTS_READ = 50
 _OUTCOMES = {"plan-adapted": "adapted", "plan-kept": "kept", "update-failed": "failed"}
 
@@ -71,7 +71,7 @@ class Run(NamedTuple):
     drops: Drops
     on_delay_line: bool
     shortened_s: float
-    """How much was taken out of each link's delay, because a switch took that long."""
+    """How much was taken out of each link's delay, because a hop took that much longer."""
 
 
 class Player:
@@ -114,14 +114,13 @@ class Player:
                 if timetable.adapt_s:
                     # Only now, or the first interval would begin before the traffic.
                     self._apply(timetable.plan)
-                links.shorten(shortened_s := self._time_a_switch())
+                links.shorten(shortened_s := self._time_a_hop(routing))
                 for step, at_s in zip(steps, _times_s(steps), strict=True):
                     if self._wait_until(at_s):
                         self._bring_about(step)
                 is_complete = self._wait_until(timetable.duration_s)
                 end_s = offering.now_s()
-                # A new plan that was on its way in is told of only afterwards.
-                self._wait_until(end_s + (_AFTERMATH_S if timetable.adapt_s else _TICK_S))
+                self._wait_until(end_s + self._aftermath_s())
                 offering.stop()
             links.drain()
             record = offering.finish()
@@ -140,11 +139,20 @@ class Player:
                 self._read_decisions(self._timetable.adapt_s)
         return offering.sending
 
-    def _time_a_switch(self) -> float:
-        """In the first part of the lead. A real one takes microseconds."""
+    def _aftermath_s(self) -> float:
+        """How long to go on sending, so that the last packets fare in the queues as the rest did.
+
+        A new plan that was on its way in is also told of only afterwards.
+        """
+        shapes = shapes_of(self._timetable.plan.scenario.network)
+        queued_s = _TICK_S + max(shape.queue_frames / shape.frames_per_s for shape in shapes)
+        least_s = _ADAPTING_AFTERMATH_S if self._timetable.adapt_s else 0.0
+        return min(max(queued_s, least_s), _LONGEST_AFTERMATH_S)
+
+    def _time_a_hop(self, routing: Routing) -> float:
+        """In the first half of the lead. A real switch would take microseconds."""
         time.sleep(max(-LEAD_S / 2 - self._offering.now_s(), 0))
-        times_s = self._offering.record().switching_s()
-        return float(np.nanmedian(times_s)) if (times_s >= 0).any() else 0.0
+        return self._offering.record().hop_overhead_s(routing.delays_s)
 
     def _read_decisions(self, interval_s: float) -> None:
         for event in self._bed.controller.history(_EVENTS_READ).events:

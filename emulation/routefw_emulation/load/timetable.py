@@ -117,7 +117,7 @@ class Timetable:
         scenario = self.scenario
         if series := scenario.series:
             matrices = [self.matrix(step) for step in range(len(self.starts_s))]
-            return scenario.demand_arrays.mbps * series.factors[np.array(matrices)]
+            return np.asarray(scenario.demand_arrays.mbps * series.factors[np.array(matrices)])
         if not any(scenario.demand_arrays.profiles):
             return scenario.demand_arrays.mbps[None]
         return np.array([[d.mbps_at(at_s) for d in scenario.demands] for at_s in self._moments_s])

@@ -24,6 +24,7 @@ FRAME_BYTES = 1000
 FRAME_MBIT = FRAME_BYTES * 8 / 1e6
 
 _LOG = "sender.log"
+_UNQUEUED = 4  # A hop that takes so many times longer than a switch has waited in a queue.
 
 
 class Hops(NamedTuple):
@@ -42,6 +43,20 @@ class Record(NamedTuple):
     sent_s: Floats
     arrived_s: Floats
     hops: Hops
+
+    def hop_starts_s(self) -> Floats:
+        """For each hop, when its packet was last seen before it, or sent."""
+        packets, _, times_s = self.hops
+        is_first = np.diff(packets, prepend=-1) > 0
+        return np.where(is_first, self.sent_s[packets], np.roll(times_s, 1))
+
+    def hop_overhead_s(self, delays_s: Floats) -> float:
+        """The mean time that a hop takes beyond its link's delay, where no queue adds to it."""
+        if not ((switching_s := self.switching_s()) >= 0).any():
+            return 0.0
+        extra_s = self.hops.times_s - self.hop_starts_s() - delays_s[self.hops.links]
+        unqueued_s = extra_s[extra_s < _UNQUEUED * np.nanmedian(switching_s)]
+        return max(float(unqueued_s.mean()), 0.0) if len(unqueued_s) else 0.0
 
     def switching_s(self) -> Floats:
         """By packet, how long its last switch took: the one time that no queue is part of."""
