@@ -2,7 +2,7 @@
 
 ``emulate --traffic`` for 4 s with ``ecmp`` on REPETITA networks and their first matrix, less the
 probes. The rate doubles on Abilene until a run does not pass, and then networks are tried at the
-default rate, from the largest of the corpus down, until one does. Each case is run once. Needs root.
+default rate, from the largest of the corpus down, until one does. Each is run once. Needs root.
 """
 
 from collections.abc import Iterator
