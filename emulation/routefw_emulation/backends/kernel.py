@@ -50,10 +50,6 @@ class KernelBackend(Backend):
     def _enlarge_buffers(self) -> None:
         """Let what forwards fill deep queues, and drop nothing on other ports for it."""
 
-    def _forwarding_first(self) -> contextlib.AbstractContextManager[None]:
-        """For a while, let nothing else on the machine hold up what forwards."""
-        return contextlib.nullcontext()
-
     def _tap(self, namespace: Path, senders: Mapping[str, Port]) -> sockets.Tap:
         """Watch what arrives on some interfaces. ``senders`` gives the port facing each."""
         tap = in_network_of(namespace, sockets.Tap)
@@ -111,7 +107,7 @@ class KernelBackend(Backend):
     ) -> Iterator[ShapedLinks]:
         shaped = ShapedLinks(self.sandbox, self.wiring, shapes, priority, netem=self._has_netem)
         self._enlarge_buffers()
-        with shaped, self._forwarding_first():
+        with shaped:
             self._pause_s = _BATCH_S
             try:
                 yield shaped

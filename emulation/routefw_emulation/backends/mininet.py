@@ -17,7 +17,6 @@ from routefw_emulation.backends.kernel import KernelBackend
 from routefw_emulation.backends.openvswitch import CORE_MTU, OpenVSwitch
 from routefw_emulation.backends.switches import SwitchBackend
 from routefw_emulation.backends.wiring import Port, Wiring
-from routefw_emulation.pacing import reserved_core
 from routefw_emulation.sandbox import (
     EmulationError,
     MissingError,
@@ -64,9 +63,6 @@ class MininetBackend(SwitchBackend, KernelBackend):
     def _enlarge_buffers(self) -> None:
         """Queues need this again, because the switch opens its sending socket on first use."""
         sockets.enlarge_buffers(self.ovs.process.pid)
-
-    def _forwarding_first(self) -> contextlib.AbstractContextManager[None]:
-        return reserved_core(self.ovs.process.pid)
 
     def _start_process(self) -> None:
         self._channel, theirs = socket.socketpair()
