@@ -13,7 +13,7 @@ from routefw.controller.openflow.compiler.ofctl import as_text
 from routefw.controller.openflow.compiler.pipeline import compile_plan, encoding_named
 from routefw.controller.openflow.compiler.update import edits
 from routefw.formats.subjects import plan_of
-from routefw.model import DemandKey, InputError, Plan, Route, Table, Trunk, unknown
+from routefw.model import DemandKey, InputError, Plan, Table, Trunk, unknown
 from routefw.routing import routes_in_force
 
 _KINDS = "meters", "groups", "flows"
@@ -98,12 +98,14 @@ def route_labels(plan: Plan) -> dict[DemandKey, list[tuple[int | None, ...]]]:
     mpls = MplsEncoding(layout, compile_plan(force, layout))
     legs, positions = explicit_legs(force, plan.arrays.trunks), plan.scenario.demand_index
 
-    def labels(trunk: Trunk, route: Route) -> tuple[int | None, ...]:
-        if route.role == "alternate":
-            return (None,) * len(route.links)
-        own = legs[positions[trunk.demand.key]] if route.role == "primary" else ()
-        backup = next((leg.backup for leg in own if leg.links == route.links), ())
+    def labels(trunk: Trunk) -> Iterator[tuple[int | None, ...]]:
+        backups = {leg.links: leg.backup for leg in reversed(legs[positions[trunk.demand.key]])}
         marking = Marking(layout.dscps[trunk.service] >> 3, bottom=trunk.demand.vpn is None)
-        return mpls.labels(route.links, backup, marking)
+        for route in trunk.routes:
+            if route.role == "alternate":
+                yield (None,) * len(route.links)
+            else:
+                backup = backups.get(route.links, ()) if route.role == "primary" else ()
+                yield mpls.labels(route.links, backup, marking)
 
-    return {t.demand.key: [labels(t, route) for route in t.routes] for t in plan.trunks}
+    return {trunk.demand.key: list(labels(trunk)) for trunk in plan.trunks}
