@@ -30,7 +30,7 @@ def update_paths(scenario):
 
 @pytest.fixture(autouse=True)
 def _policing_only_when_paced(request, monkeypatch):
-    """A meter is measured by the paced tests, which have the machine to themselves."""
+    """A meter is measured by the paced tests, which leave the cores mostly idle."""
     if not request.node.get_closest_marker("paced"):
         unpaced = Check.not_run("policing", "the test is not paced")
         monkeypatch.setattr("routefw_emulation.replay.check_policing", lambda *_: unpaced)
