@@ -82,6 +82,7 @@ def test_a_segment_plan_is_checked_as_far_as_the_routers_policies(tmp_path):
         assert result.ok, result.problems
         assert (result.check("policies").measured, result.packets_sent) == (1, 0)
         assert [each["name"] for each in result.to_json()["not_run"]] == ["forwarding"]
+        assert result.tables()[-1].note.endswith("0 received. Not run: forwarding.")
         with pytest.raises(EmulationError, match=r"needs labels.*--traffic, use --backend mininet"):
             verify(bed, traffic=True)
 

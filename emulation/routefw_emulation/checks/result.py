@@ -88,8 +88,11 @@ class Emulation(Displayed):
         """The check of that name. Raises ``KeyError`` if there is none."""
         return {check.name: check for check in self.checks}[name]
 
+    def _not_run(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "not run"]
+
     def to_json(self) -> dict[str, Any]:
-        skipped = [check for check in self.checks if check.status == "not run"]
+        skipped = self._not_run()
         return {
             "ok": self.ok,
             "verdict": self.verdict,
@@ -140,6 +143,8 @@ class Emulation(Displayed):
         )
         if self.traffic:
             summary += f" {self.traffic.sentence()}"
+        if not self.packets_sent and (skipped := self._not_run()):
+            summary += f" Not run: {', '.join(check.name for check in skipped)}."
         verdict = Table(f"Verdict: {self.verdict}", (), (), summary)
         return [*(table for table in tables if table.rows), verdict]
 
