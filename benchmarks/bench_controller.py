@@ -8,6 +8,7 @@ flow-mod and barrier through os-ken. Releases and deletions are off the clock.
 
 import multiprocessing
 import queue
+import random
 import socket
 import statistics
 import sys
@@ -88,6 +89,14 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def admission_times(client: Client, calls: int, rng: random.Random) -> Iterator[float]:
+    """Calls come at random times, so that they keep in step with no other work."""
+    for _ in range(calls):
+        time.sleep(rng.uniform(0.005, 0.015))
+        yield seconds(lambda: client.admit("call", CALL._replace(vpn="vpn-0")))
+        client.release("call")
 
 
 def admission_rows(

@@ -16,8 +16,8 @@ from multiprocessing.synchronize import Event, Lock
 
 from benchmarks import Row
 from benchmarks.bench_controller import (
-    CALL,
     admission_rows,
+    admission_times,
     controller_on,
     ring_plan,
     seconds,
@@ -71,21 +71,15 @@ def admission(client: Client) -> Iterator[Row]:
     reader = context.Process(target=keep_reading, args=(client.address, wanted, busy), daemon=True)
     reader.start()
 
-    def block() -> Iterator[float]:
-        for _ in range(50):
-            time.sleep(rng.uniform(0.005, 0.015))
-            yield seconds(lambda: client.admit("call", CALL._replace(vpn="vpn-0")))
-            client.release("call")
-
     usual, meanwhile = list[float](), list[float]()
     for _ in range(10):
         with busy:
-            usual += block()
+            usual += admission_times(client, 50, rng)
         wanted.set()
         while busy.acquire(block=False):
             busy.release()
             time.sleep(0.01)
-        meanwhile += block()
+        meanwhile += admission_times(client, 50, rng)
         wanted.clear()
     reader.terminate()
     reader.join()

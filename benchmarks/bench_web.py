@@ -17,8 +17,8 @@ from multiprocessing.synchronize import Event
 
 from benchmarks import Row
 from benchmarks.bench_controller import (
-    CALL,
     admission_rows,
+    admission_times,
     controller_on,
     ring_plan,
     seconds,
@@ -63,10 +63,7 @@ def run() -> Iterator[Row]:
 
         def block() -> Iterator[float]:
             time.sleep(0.2)
-            for _ in range(200):
-                time.sleep(rng.uniform(0.005, 0.015))
-                yield seconds(lambda: client.admit("call", CALL._replace(vpn="vpn-0")))
-                client.release("call")
+            return admission_times(client, 200, rng)
 
         usual, watched = list[float](), list[float]()
         for _ in range(6):
