@@ -21,6 +21,8 @@ T = TypeVar("T")
 Outcomes = Generator[tuple[int, T | Exception], None, None]
 
 _THREAD_COUNTS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""At Python's 700, a worker spends a tenth of its start searching its imports for garbage."""
 
 _log = logging.getLogger(__name__)
 
@@ -73,6 +75,7 @@ def _new_pool() -> Any:
 def _become_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent ends its workers.
     os.dup2(2, 1)  # What a plugin prints must not mix with the parent's JSON.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # Collecting numba's objects would hold up the exit.
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 
 class Estimate(NamedTuple):
@@ -21,6 +20,8 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of_columns(cls, samples: NDArray[np.float64]) -> list["Estimate"]:
+        from scipy.special import stdtrit  # Slow to import, and a worker never needs it.
+
         count, means = len(samples), samples.mean(axis=0).tolist()
         if count < 2:
             return [cls(mean, None) for mean in means]
