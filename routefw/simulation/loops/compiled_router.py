@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from routefw._compiling import kernel
 from routefw.routing.tables import ADMISSION_DRAWS
+from routefw.simulation.loops.prefetching import prefetch
 
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
@@ -105,6 +106,8 @@ class Calendar(NamedTuple):
 
 
 _PRESENT, _FREE, IN_USE = range(3)
+_BUCKETS_AHEAD = 8
+"""A call that ends was filed long ago, and its slot has left the processor's cache."""
 
 # Passing arrays from one function to another would cost more than the work, were the functions
 # not inlined and free of reference counting. None of them allocates.
@@ -182,6 +185,7 @@ def _release_until(
     first, last = state[_PRESENT], _bucket_at(calendar, time_s)
     state[_PRESENT] = last
     for bucket in range(first, min(last, first + mask) + 1):
+        prefetch(calendar.slots, buckets[(bucket + _BUCKETS_AHEAD) & mask])
         at, staying = np.int64(buckets[bucket & mask]), np.int64(-1)
         while at >= 0:
             slot = calendar.slots[at]
