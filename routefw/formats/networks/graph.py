@@ -208,8 +208,8 @@ def _add_edge(edge: GraphEdge, document: Document, draft: Draft) -> None:
 def _loosely_stated(attributes: dict[str, Any], rated: bool, document: Document) -> dict[str, Any]:
     """What an edge says in its label or in Gephi's "value", for want of a named attribute."""
     details: dict[str, Any] = {}
-    with suppress(InputError):
-        if "value" in attributes:
+    if "value" in attributes:
+        with suppress(InputError):
             details["weight"] = parse_number(attributes["value"]) or None
     if _BARE_NUMBER.fullmatch(label := str(attributes.get("label", ""))):
         if document.hints.numbers:

@@ -56,17 +56,17 @@ def parse_xml(document: Document) -> Element:
         line = parser.CurrentLineNumber + skipped
         if len(open_elements) > MAX_DEPTH:
             raise document.error(f"the file is nested over the limit of {MAX_DEPTH} levels", line)
-        if not open_elements[-1].children:
-            open_elements[-1].text = "".join(pieces).strip()
-        open_elements.append(Element(tag.rpartition(":")[2], attributes, line, []))
+        if not (parent := open_elements[-1]).children:
+            parent.text = "".join(pieces).strip()
+        element = Element(tag.rpartition(":")[2] if ":" in tag else tag, attributes, line, [])
+        parent.children.append(element)
+        open_elements.append(element)
         pieces.clear()
 
     def end(tag: str) -> None:
         element = open_elements.pop()
         if not element.children:
             element.text = "".join(pieces).strip()
-        open_elements[-1].children.append(element)
-        pieces.clear()
 
     def doctype(name: str, system: str | None, public: str | None, declares: bool) -> None:
         if declares:

@@ -80,16 +80,15 @@ class Hook:
         shared: _Given = self._options_of(owner), rng, {}, self.progress or (lambda _: None)
         names = [*_OWN_ARGUMENTS[self.name], "options", "rng", "memory", "progress"]
         keywords = {name: names.index(name) for name in implementation.keywords if name in names}
-        # Two spare positions, because itemgetter gives a tuple only for two or more.
-        pick = itemgetter(*map(names.index, implementation.positional), 0, 0)
+        pick = _picker([*map(names.index, implementation.positional)])
 
         def call(*given: Any) -> Any:
             given += shared
             try:
                 if keywords:
                     named = {name: given[at] for name, at in keywords.items()}
-                    return function(*pick(given)[:-2], **named)
-                return function(*pick(given)[:-2])
+                    return function(*pick(given), **named)
+                return function(*pick(given))
             except RoutefwError:
                 raise
             except (Exception, SystemExit) as error:
@@ -116,6 +115,13 @@ class Hook:
 
     def _blame(self, method: Method, error: BaseException, advice: str = "") -> PluginError:
         return PluginError(f'method "{method.name}": {self.name} raised {describe(error)}{advice}')
+
+
+def _picker(positions: list[int]) -> Callable[[_Given], _Given]:
+    """``itemgetter`` gives a tuple only for two or more positions, or for a slice."""
+    if len(positions) > 1:
+        return itemgetter(*positions)
+    return itemgetter(slice(positions[0], positions[0] + 1) if positions else slice(0))
 
 
 def _answering(call: _Call) -> _Call:
