@@ -33,14 +33,15 @@ class HookLoop:
 
     def play(self, calls: Trace, until_s: float) -> NDArray[np.bool_]:
         """Decide calls, and release those that end by ``until_s``. Returns which were refused."""
-        admit, release, bookings = self._router.admit, self._router.release, self._router.bookings
+        router = self._router
+        admit, take, release = router.admit, router.bookings.pop, router.ledger.release
         first, refused, decisions = self._played, np.zeros(len(calls), np.bool_), self.decisions
         leaving, leaving_s = self._departures(calls, until_s)
         left = 0
         for number, request in enumerate(self._requests(calls), first):
             while leaving_s[left] <= request.time_s:
-                if leaving[left] in bookings:
-                    release(leaving[left])
+                if booking := take(leaving[left], None):
+                    release(booking)
                 left += 1
             decision = admit(number, request)
             if not decision.links:
@@ -48,8 +49,8 @@ class HookLoop:
             if decisions is not None:
                 decisions.append(decision)
         for number in leaving[left:]:
-            if number in bookings:
-                release(number)
+            if booking := take(number, None):
+                release(booking)
         return refused
 
     def _departures(self, calls: Trace, until_s: float) -> tuple[list[int], list[float]]:
