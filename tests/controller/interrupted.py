@@ -4,7 +4,6 @@ The process sends itself the signal just before that step of its first apply. A 
 a switch or to the database.
 """
 
-import os
 import signal
 import sys
 from itertools import count
@@ -22,7 +21,8 @@ if __name__ == "__main__":
         def step(*arguments, **named):
             is_sign_of_life = arguments[1:] == ([],)
             if not is_sign_of_life and named.get("essential", True) and next(steps) == fatal_step:
-                os.kill(os.getpid(), chosen)
+                # To this thread: sent to the process, SIGSTOP may let it run on for a while.
+                signal.raise_signal(chosen)
             return function(*arguments, **named)
 
         return step
